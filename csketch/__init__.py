@@ -1,0 +1,3 @@
+"""Frequency estimation in fixed memory."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,13 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    """The folder of real data sets, which is not part of the project."""
+    folder = os.environ.get("CSKETCH_DATA")
+    if not folder:
+        pytest.skip("needs the real data sets: set CSKETCH_DATA to their folder")
+    return Path(folder)
