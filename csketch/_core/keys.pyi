@@ -16,7 +16,7 @@ class BadItem(Exception):
 @disjoint_base
 class KeyBatch:
     @staticmethod
-    def from_ints(ints: NDArray[Any], unsigned: bool | NDArray[Any] | None = None) -> KeyBatch: ...
+    def from_ints(ints: NDArray[Any], marks: bool | NDArray[Any] | None = None) -> KeyBatch: ...
     @staticmethod
     def from_spans(
         data: Any,

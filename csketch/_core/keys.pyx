@@ -103,11 +103,11 @@ cdef class KeyBatch:
         raise TypeError("batches come from csketch.read")
 
     @staticmethod
-    def from_ints(ints, unsigned=None):
-        """Wrap an integer array. `unsigned` overrides its type's sign, for all keys or each."""
+    def from_ints(ints, marks=None):
+        """Wrap an integer array. `marks` says which keys of a signed array are unsigned."""
         if ints.dtype.kind == "u" and ints.itemsize == 8:
             return int_batch(plain(ints, cnp.NPY_UINT64).view(np.int64), True)
-        return int_batch(ints, False if unsigned is None else unsigned)
+        return int_batch(ints, False if marks is None else marks)
 
     @staticmethod
     def from_spans(data, starts, ends, family=Family.TEXT, binary=False):
