@@ -1,0 +1,175 @@
+"""pandas, Polars and Arrow columns as key batches, with no Python object per key.
+
+Arrays are read through their buffers: pyarrow's own conversions to NumPy import pandas, which
+takes longer than counting ten million keys.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from csketch._core.keys import BadItem, KeyBatch
+
+_BATCH = 1 << 15  # keys: few enough that their offsets are still in the cache when they are hashed
+_TEXT = (pa.string(), pa.large_string(), pa.string_view())
+_BINARY = (pa.binary(), pa.large_binary(), pa.binary_view())
+
+
+def column_objects(column: Any) -> NDArray[Any] | None:
+    """The column as a NumPy array, if that is how it is stored; otherwise None."""
+    library = _library(column)
+    if library == "polars" and str(getattr(column, "dtype", "")) == "Object":
+        return np.asarray(column)
+    if library != "pandas" or getattr(column, "ndim", 0) != 1:
+        return None
+    dtype = column.dtype
+    stored = (
+        isinstance(dtype, np.dtype)
+        or getattr(dtype, "storage", None) == "python"
+        or type(dtype).__name__ in ("NumpyEADtype", "SparseDtype")
+        or (dtype.name == "category" and dtype.categories.dtype == object)
+    )
+    return np.asarray(column) if stored else None
+
+
+def column_batches(column: Any) -> Iterator[KeyBatch]:
+    """Yield the column's keys up to its first null, which raises `BadItem`."""
+    for chunk in _chunks(column):
+        if not len(chunk):
+            continue
+        entries = None
+        if pa.types.is_dictionary(chunk.type) and len(chunk.dictionary):
+            entries = array_keys(chunk.dictionary) if not chunk.dictionary.null_count else None
+        for start in range(0, len(chunk), _BATCH):
+            part = chunk.slice(start, _BATCH)
+            part = plain_array(part) if entries is None else part.indices
+            whole = int(present(part).argmin()) if part.null_count else len(part)
+            if whole:
+                keys = part.slice(0, whole)
+                yield array_keys(keys) if entries is None else entries.take(numbers(keys))
+            if whole < len(part):
+                raise BadItem(TypeError, "a null is not a key; drop or fill the column's nulls")
+
+
+def column_weights(column: Any) -> NDArray[Any]:
+    """The column's numbers as one array, with NaN for each null."""
+    stored = column_objects(column)
+    if stored is not None:
+        return stored
+    parts = [array_weights(plain_array(chunk)) for chunk in _chunks(column) if len(chunk)]
+    return parts[0] if len(parts) == 1 else np.concatenate(parts or [np.empty(0, np.int64)])
+
+
+def plain_array(array: pa.Array) -> pa.Array:
+    """The same values without a dictionary, run-end or extension type around them."""
+    if isinstance(array, pa.ExtensionArray):
+        return plain_array(array.storage)
+    if pa.types.is_dictionary(array.type):
+        return _with_offsets(plain_array(array.dictionary)).take(array.indices)
+    if pa.types.is_run_end_encoded(array.type):
+        import pyarrow.compute as pc
+
+        return plain_array(pc.run_end_decode(array))
+    return array
+
+
+def array_keys(array: pa.Array, binary: bool | None = None) -> KeyBatch:
+    """The keys of an Arrow array, sharing its memory. What stands in for a null is arbitrary."""
+    kind = array.type
+    if pa.types.is_integer(kind):
+        return KeyBatch.from_ints(numbers(array))
+    if pa.types.is_floating(kind):
+        raise BadItem(
+            TypeError,
+            "floats are not keys; a column of integers with gaps turns to floats, "
+            "so drop the gaps and convert it back",
+        )
+    if pa.types.is_fixed_size_binary(kind):
+        offsets = np.arange(array.offset, array.offset + len(array) + 1) * kind.byte_width
+    elif kind in _TEXT or kind in _BINARY:
+        array = _with_offsets(array)
+        large = array.type in (pa.large_string(), pa.large_binary())
+        offsets = np.frombuffer(
+            array.buffers()[1], np.int64 if large else np.int32, array.offset + len(array) + 1
+        )[array.offset :].astype(np.int64, copy=False)
+    else:
+        raise BadItem(TypeError, f"keys are integers, text or bytes, but the column holds {kind}")
+    binary = kind not in _TEXT if binary is None else binary
+    return KeyBatch.from_spans(array.buffers()[-1] or b"", offsets[:-1], offsets[1:], binary=binary)
+
+
+def array_weights(array: pa.Array) -> NDArray[Any]:
+    """The numbers of an Arrow array, with NaN for each null."""
+    kind = array.type
+    if pa.types.is_boolean(kind) or pa.types.is_null(kind):
+        array = array.cast(pa.int64())
+    elif pa.types.is_decimal(kind):
+        try:
+            array = array.cast(pa.int64())
+        except pa.ArrowInvalid:
+            array = array.cast(pa.float64())
+    elif not (pa.types.is_integer(kind) or pa.types.is_floating(kind)):
+        raise TypeError(f"weights are numbers, but the column holds {kind}")
+    return np.where(present(array), numbers(array), np.nan) if array.null_count else numbers(array)
+
+
+def numbers(array: pa.Array) -> NDArray[Any]:
+    """A view of an Arrow array of integers or floats. What stands in for a null is arbitrary."""
+    kind = array.type
+    code = "f" if pa.types.is_floating(kind) else "u" if pa.types.is_unsigned_integer(kind) else "i"
+    data, end = array.buffers()[1] or b"", array.offset + len(array)
+    return np.frombuffer(data, f"{code}{kind.bit_width // 8}", end)[array.offset :]
+
+
+def present(array: pa.Array) -> NDArray[np.bool_]:
+    """Whether each value of an Arrow array is other than null."""
+    if array.null_count in (0, len(array)):
+        return np.full(len(array), not array.null_count)
+    return _bits(array, 0)
+
+
+def flags(array: pa.Array) -> NDArray[np.bool_]:
+    """The values of an Arrow array of booleans, with False for each null."""
+    return _bits(array, 1) & present(array)
+
+
+def _bits(array: pa.Array, buffer: int) -> NDArray[np.bool_]:
+    first, skip = divmod(array.offset, 8)
+    packed = np.frombuffer(array.buffers()[buffer] or b"", np.uint8)[first:]
+    return np.unpackbits(packed, count=skip + len(array), bitorder="little")[skip:].view(np.bool_)
+
+
+def _with_offsets(array: pa.Array) -> pa.Array:
+    if array.type == pa.string_view():
+        return array.cast(pa.large_string())
+    return array.cast(pa.large_binary()) if array.type == pa.binary_view() else array
+
+
+def _library(column: object) -> str:
+    return type(column).__module__.partition(".")[0]
+
+
+def _chunks(column: Any) -> list[pa.Array]:
+    name = type(column).__name__
+    whole_table = TypeError(f"a {name} has several columns; pick one, as in table['name']")
+    if name in ("DataFrame", "LazyFrame", "Table", "RecordBatch", "RecordBatchReader"):
+        raise whole_table
+    try:
+        if isinstance(column, pa.Array | pa.ChunkedArray):
+            pass
+        elif _library(column) == "pandas" and hasattr(column, "dtype"):
+            column = pa.array(getattr(column, "array", column))
+        elif hasattr(column, "__arrow_c_stream__"):
+            column = pa.chunked_array(column)
+        elif hasattr(column, "__arrow_c_array__"):
+            column = pa.array(column)
+        else:
+            raise TypeError(f"expected a column, found a {name}")
+    except pa.ArrowException as error:
+        raise TypeError(f"this {name} cannot be read as a column: {error}") from None
+    if pa.types.is_struct(column.type):
+        raise whole_table
+    return list(column.chunks) if isinstance(column, pa.ChunkedArray) else [column]
