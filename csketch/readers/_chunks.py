@@ -1,0 +1,91 @@
+"""Streams of bytes, as iterators of chunks.
+
+An empty chunk is a pause: a live input has nothing more for now. Every stage passes on what it
+holds when it meets one, which is how records from a pipe are counted as they arrive.
+"""
+
+import os
+import select
+import stat
+from collections.abc import Callable, Iterator
+from time import monotonic
+from typing import Any
+
+Chunks = Iterator[bytes]
+
+CHUNK = 1 << 18  # bytes: a chunk and the positions of its keys fit in the L2 cache
+PAUSE = b""
+_PATIENCE = 0.05  # seconds for which bytes from a pipe wait for more
+
+
+class CutShort(ValueError):
+    """The input ends in the middle of its compressed data."""
+
+
+def file_chunks(file: Any, read: Callable[[int], bytes | None]) -> Chunks:
+    """The chunks that `read` gives, with pauses if `file` is a pipe or the like."""
+    try:
+        descriptor = file.fileno()
+        live = not stat.S_ISREG(os.fstat(descriptor).st_mode)
+    except (AttributeError, OSError):
+        descriptor = None
+        live = not seekable(file)
+    arrivals = select.poll()
+    if descriptor is not None:
+        arrivals.register(descriptor, select.POLLIN)
+    blocking = descriptor is None or os.get_blocking(descriptor)
+
+    deadline = None
+    while True:
+        chunk = read(CHUNK)
+        if not chunk and not blocking:  # it may be the end, or only that nothing has arrived
+            arrivals.poll()
+            chunk = read(CHUNK)
+        if not chunk:
+            return
+        yield chunk
+        if live:
+            deadline = deadline or monotonic() + _PATIENCE
+            wait = deadline - monotonic()
+            if descriptor is None or wait <= 0 or not arrivals.poll(wait * 1000):
+                yield PAUSE
+                deadline = None
+
+
+def seekable(file: Any) -> bool:
+    try:
+        return bool(file.seekable())
+    except (AttributeError, OSError):
+        return False
+
+
+def peek(chunks: Chunks, size: int = 4096) -> tuple[bytes, Chunks]:
+    """The stream's first bytes, and the whole stream again.
+
+    A live stream gives fewer than `size` as soon as they cannot be part of a magic number.
+    """
+    seen: list[bytes] = []
+    head = b""
+    failure = None
+    try:
+        for chunk in chunks:
+            seen.append(chunk)
+            head += chunk[: size - len(head)]
+            if len(head) == size:
+                break
+            ends_line = head.strip() and head.endswith((b"\n", b"\r", b"\n\0"))
+            if not chunk and (len(head) >= 12 or ends_line):
+                break
+    except ValueError as error:
+        if not head:
+            raise
+        failure = error
+
+    def replay() -> Chunks:
+        while seen:
+            yield seen.pop(0)
+        if failure:
+            raise failure
+        yield from chunks
+
+    return head, replay()
