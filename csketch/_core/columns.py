@@ -68,7 +68,7 @@ def plain_array(array: pa.Array) -> pa.Array:
     if isinstance(array, pa.ExtensionArray):
         return plain_array(array.storage)
     if pa.types.is_dictionary(array.type):
-        return _with_offsets(plain_array(array.dictionary)).take(array.indices)
+        return with_offsets(plain_array(array.dictionary)).take(array.indices)
     if pa.types.is_run_end_encoded(array.type):
         import pyarrow.compute as pc
 
@@ -90,7 +90,7 @@ def array_keys(array: pa.Array, binary: bool | None = None) -> KeyBatch:
     if pa.types.is_fixed_size_binary(kind):
         offsets = np.arange(array.offset, array.offset + len(array) + 1) * kind.byte_width
     elif kind in _TEXT or kind in _BINARY:
-        array = _with_offsets(array)
+        array = with_offsets(array)
         large = array.type in (pa.large_string(), pa.large_binary())
         offsets = np.frombuffer(
             array.buffers()[1], np.int64 if large else np.int32, array.offset + len(array) + 1
@@ -142,7 +142,8 @@ def _bits(array: pa.Array, buffer: int) -> NDArray[np.bool_]:
     return np.unpackbits(packed, count=skip + len(array), bitorder="little")[skip:].view(np.bool_)
 
 
-def _with_offsets(array: pa.Array) -> pa.Array:
+def with_offsets(array: pa.Array) -> pa.Array:
+    """The same values, laid end to end if they are string or binary views."""
     if array.type == pa.string_view():
         return array.cast(pa.large_string())
     return array.cast(pa.large_binary()) if array.type == pa.binary_view() else array

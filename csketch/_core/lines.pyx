@@ -16,6 +16,7 @@ cdef extern from "csketch/lines.h" nogil:
     ctypedef struct csk_dialect:
         uint8_t delimiter
         c_bool padded
+        c_bool quoted
         c_bool multiline
 
     ctypedef enum csk_quote:
@@ -43,8 +44,8 @@ cdef int64_t* entries(array) noexcept:
 
 
 cdef csk_dialect native_dialect(dialect) except *:
-    delimiter, padded, multiline = dialect
-    return csk_dialect(ord(delimiter), padded, multiline)
+    delimiter, padded, quoted, multiline = dialect
+    return csk_dialect(ord(delimiter), padded, quoted, multiline)
 
 
 def whole_lines(bytes text not None):

@@ -54,7 +54,7 @@ cdef extern from "csketch/capture.h" nogil:
 
     ctypedef struct csk_capture:
         csk_key_choice choice
-        uint64_t outcomes[CSK_OUTCOMES]
+        uint64_t skipped[CSK_OUTCOMES]
         uint32_t found
         bint has_known_link
         bint has_unknown_link
@@ -63,6 +63,7 @@ cdef extern from "csketch/capture.h" nogil:
     ctypedef struct csk_packets:
         size_t count
         size_t capacity
+        size_t filled
         uint8_t* keys
         int64_t* offsets
         int64_t* lengths
@@ -137,10 +138,11 @@ cdef class Decoder:
         self.out.lengths = <int64_t*>cnp.PyArray_DATA(self.lengths) if weighted else NULL
         self.out.times = <int64_t*>cnp.PyArray_DATA(self.times) if timed else NULL
 
-    def decode(self, bytes data not None, size_t start):
+    def decode(self, data, size_t start):
         """Decode whole records from `start` until the batch is full; return where they end."""
-        cdef const uint8_t* at = data
-        cdef size_t size = len(data), used = 0
+        cdef cnp.ndarray pinned = np.frombuffer(data, np.uint8)
+        cdef const uint8_t* at = <uint8_t*>cnp.PyArray_DATA(pinned)
+        cdef size_t size = len(pinned), used = 0
         if start < size:
             with nogil:
                 self.status = csk_decode_capture(
@@ -151,23 +153,23 @@ cdef class Decoder:
     def take(self):
         """The packets decoded since the last call."""
         cdef size_t count = self.out.count
-        keys = self.keys[:self.out.offsets[count] + SPARE].copy()
+        keys = self.keys[:self.out.filled + SPARE].copy()
         offsets = self.offsets[:count + 1].copy()
         cdef KeyBatch batch = span_batch(self.family, keys, offsets[:count], offsets[1:], False)
         if self.weighted:
             batch.weights = self.lengths[:count].copy()
         if self.timed:
             batch.times = self.times[:count].copy()
-        self.out.count = 0
+        self.out.count = self.out.filled = 0
         return batch
 
     def take_skipped(self):
         """The packets skipped since the last call, by reason."""
         skipped = {}
         for outcome, reason in REASONS.items():
-            if self.capture.outcomes[<int>outcome]:
-                skipped[reason] = self.capture.outcomes[<int>outcome]
-                self.capture.outcomes[<int>outcome] = 0
+            if self.capture.skipped[<int>outcome]:
+                skipped[reason] = self.capture.skipped[<int>outcome]
+                self.capture.skipped[<int>outcome] = 0
         return skipped
 
     @property

@@ -1,7 +1,7 @@
 """pcap and pcapng captures."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 from csketch._core.keys import KeyBatch
 from csketch._core.packets import Decoder
@@ -12,6 +12,7 @@ from csketch.readers._options import Options, option
 _KEYS = ("flow", "src", "dst", "pair", "sport", "dport", "proto")
 _PREFIX = re.compile(r"(src/|dst/)([0-9]{1,3})(?:[,/]/?([0-9]{1,3}))?")
 _IPV6_PREFIX = 64
+_BRIDGE = 2048  # bytes: enough to complete most packets
 
 # The usual link types that are not decoded, so that the error can name them.
 _LINK_NAMES = {
@@ -32,60 +33,71 @@ _LINK_NAMES = {
     227: "SocketCAN",
     239: "NFLOG",
     249: "USBPcap",
-    253: "Netlink",
     258: "PKTAP",
 }
 
 
 def batches(source: Input) -> Iterator[KeyBatch]:
-    decoder = _decoder(source.options)
-    held: list[bytes] = []  # from the first record that is not decoded yet
-    position = waiting = fresh = 0  # bytes: before those held, tried already, and not yet tried
+    capture = _Capture(source)
     cut = None
-
-    def take() -> KeyBatch:
-        for reason, count in decoder.take_skipped().items():
-            source.skip(reason, count)
-        return decoder.take()
-
-    def decode() -> Iterator[KeyBatch]:
-        nonlocal position, waiting, fresh
-        data = b"".join(held)
-        used = decoder.decode(data, 0)
-        while decoder.full:
-            yield take()
-            used = decoder.decode(data, used)
-        held[:] = [data[used:]]
-        position, waiting, fresh = position + used, len(data) - used, 0
-        if decoder.fault:
-            _check_link(decoder)
-            raise ValueError(f"byte {position:,}: {decoder.fault}")
-
     try:
-        try:
-            for chunk in source.chunks:
-                held.append(chunk)
-                fresh += len(chunk)
-                # A long record is tried again each time that it has doubled, which takes linear time.
-                if not chunk or fresh >= waiting:
-                    yield from decode()
-                if not chunk:
-                    yield take()
-        except CutShort as error:
-            cut = str(error)
-        yield from decode()
+        for chunk in source.chunks:
+            yield from capture.feed(chunk) if chunk else [capture.take()]
+    except CutShort as error:
+        cut = str(error)
     except ValueError:
-        yield take()
+        yield capture.take()
         raise
-    yield take()
-    _check_link(decoder)
-    if waiting and not position:
+    yield capture.take()
+    _check_link(capture.decoder)
+    if capture.held and not capture.position:
         raise ValueError("the capture is cut short in its file header")
-    if waiting or cut:
+    if capture.held or cut:
         source.warn(
             f"{cut or 'the capture is cut short in its last packet'}; "
-            f"the whole packets before byte {position:,} are counted"
+            f"the whole packets before byte {capture.position:,} are counted"
         )
+
+
+class _Capture:
+    """Feeds the decoder, and holds the start of a record until the rest arrives."""
+
+    def __init__(self, source: Input) -> None:
+        self._source = source
+        self.decoder = _decoder(source.options)
+        self.held = bytearray()
+        self.position = 0  # of the first byte that is not decoded
+
+    def feed(self, chunk: bytes) -> Iterator[KeyBatch]:
+        start = 0
+        # Only the record that spans two chunks is copied, a piece at a time.
+        while self.held and start < len(chunk):
+            piece = chunk[start : start + max(_BRIDGE, len(self.held))]
+            self.held += piece
+            start += len(piece)
+            del self.held[: (yield from self._decode(self.held, 0))]
+            if len(self.held) <= start:
+                start -= len(self.held)
+                self.held.clear()
+        if not self.held:
+            self.held += chunk[(yield from self._decode(chunk, start)) :]
+
+    def take(self) -> KeyBatch:
+        for reason, count in self.decoder.take_skipped().items():
+            self._source.skip(reason, count)
+        return self.decoder.take()
+
+    def _decode(self, data: bytes | bytearray, start: int) -> Generator[KeyBatch, None, int]:
+        """Yields the batches that fill up, and returns where the whole records end."""
+        end = self.decoder.decode(data, start)
+        while self.decoder.full:
+            yield self.take()
+            end = self.decoder.decode(data, end)
+        self.position += end - start
+        if self.decoder.fault:
+            _check_link(self.decoder)
+            raise ValueError(f"byte {self.position:,}: {self.decoder.fault}")
+        return end
 
 
 def _decoder(options: Options) -> Decoder:

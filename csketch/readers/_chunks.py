@@ -8,8 +8,11 @@ import os
 import select
 import stat
 from collections.abc import Callable, Iterator
+from functools import cache
 from time import monotonic
 from typing import Any
+
+import numpy as np
 
 Chunks = Iterator[bytes]
 
@@ -22,7 +25,7 @@ class CutShort(ValueError):
     """The input ends in the middle of its compressed data."""
 
 
-def file_chunks(file: Any, read: Callable[[int], bytes | None]) -> Chunks:
+def file_chunks(file: Any, read: Callable[[int], bytes]) -> Chunks:
     """The chunks that `read` gives, with pauses if `file` is a pipe or the like."""
     try:
         descriptor = file.fileno()
@@ -35,6 +38,7 @@ def file_chunks(file: Any, read: Callable[[int], bytes | None]) -> Chunks:
         arrivals.register(descriptor, select.POLLIN)
     blocking = descriptor is None or os.get_blocking(descriptor)
 
+    _keep_freed_memory()
     deadline = None
     while True:
         chunk = read(CHUNK)
@@ -50,6 +54,16 @@ def file_chunks(file: Any, read: Callable[[int], bytes | None]) -> Chunks:
             if descriptor is None or wait <= 0 or not arrivals.poll(wait * 1000):
                 yield PAUSE
                 deadline = None
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Make glibc reuse the buffers of one chunk for the next.
+
+    It returns free memory to the kernel once there is twice the largest block ever freed, and the
+    page faults that follow take longer than splitting the lines. This block is never touched.
+    """
+    np.empty(8 << 20, np.uint8)
 
 
 def seekable(file: Any) -> bool:

@@ -10,7 +10,13 @@ from csketch.readers._options import FORMATS, option
 from csketch.readers._text import head_text
 
 # Readers are imported when they are needed: those of tables bring in pyarrow.
-_MODULES = {"lines": "_lines", "pcap": "_captures", "jsonl": "_jsonl", "parquet": "_parquet"}
+_MODULES = {
+    "lines": "_lines",
+    "pcap": "_captures",
+    "zeek": "_zeek",
+    "jsonl": "_jsonl",
+    "parquet": "_parquet",
+}
 
 _CAPTURE = re.compile(
     rb"\xa1\xb2(\xc3\xd4|\x3c\x4d|\xcd\x34)|(\xd4\xc3|\x4d\x3c|\x34\xcd)\xb2\xa1"

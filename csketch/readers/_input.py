@@ -58,6 +58,7 @@ class Input:
 
     def __init__(self, name: str, file: Any, options: Options, tally: Tally) -> None:
         self.name, self.options, self.tally = name, options, tally
+        self.bytes_read = 0
         if _untouched_text(file):
             if options.encoding is None and codecs.lookup(file.encoding).name != "utf-8":
                 self.options = options._replace(encoding=codecs.lookup(file.encoding).name)
@@ -68,9 +69,10 @@ class Input:
         else:
             read, rewindable = _bytes_reader(file), seekable(file) and file.tell() == 0
 
-        def counted(size: int) -> bytes | None:
+        def counted(size: int) -> bytes:
             chunk = read(size)
-            tally.bytes_read += len(chunk or b"")
+            self.bytes_read += len(chunk)
+            tally.bytes_read += len(chunk)
             return chunk
 
         self.head, self.chunks, packed = unpack(file_chunks(file, counted))
@@ -115,13 +117,13 @@ def _untouched_text(file: Any) -> bool:
     return file.errors in ("strict", "surrogateescape")
 
 
-def _bytes_reader(file: Any) -> Callable[[int], bytes | None]:
+def _bytes_reader(file: Any) -> Callable[[int], bytes]:
     """On a pipe, `read` waits for all the bytes asked for, and `read1` for the first."""
     inherited = getattr(type(file), "read1", None) is io.BufferedIOBase.read1
     read = file.read if inherited or not hasattr(file, "read1") else file.read1
     return lambda size: bytes(read(size) or b"")
 
 
-def _text_reader(file: Any) -> Callable[[int], bytes | None]:
+def _text_reader(file: Any) -> Callable[[int], bytes]:
     read = file.read if seekable(file) or not hasattr(file, "readline") else file.readline
     return lambda size: read(size).encode("utf-8", "surrogateescape")

@@ -64,7 +64,11 @@ class Reader:
 
     def _timed(self) -> "Reader":
         """A reader whose batches carry times. It raises ValueError at an input that has none."""
-        return self if self._options.timed else Reader(self._origins, self._options._replace(timed=True))
+        return (
+            self
+            if self._options.timed
+            else Reader(self._origins, self._options._replace(timed=True))
+        )
 
 
 def _parts(batch: KeyBatch) -> list[KeyBatch]:

@@ -38,7 +38,7 @@ typedef struct {
 /* Start from all zeros, with `choice` set. */
 typedef struct {
     csk_key_choice choice;
-    uint64_t outcomes[CSK_OUTCOMES]; /* packets so far */
+    uint64_t skipped[CSK_OUTCOMES]; /* packets so far, by reason */
     uint32_t found;
     bool has_known_link, has_unknown_link;
     uint32_t unknown_link; /* the latest link type that cannot be decoded */
@@ -54,13 +54,14 @@ typedef struct {
 /* Where the packets go. Key i is keys[offsets[i]] up to keys[offsets[i + 1]]; offsets[0] is 0. */
 typedef struct {
     size_t count, capacity;
+    size_t filled;    /* bytes of keys */
     uint8_t *keys;    /* room for `capacity` IPv6 keys of the chosen kind */
     int64_t *offsets; /* capacity + 1 */
     int64_t *lengths; /* bytes on the wire; may be NULL */
     int64_t *times;   /* nanoseconds since 1970; may be NULL */
 } csk_packets;
 
-static inline uint32_t csk_word(const uint8_t *at, bool big_endian) {
+CSK_INLINE uint32_t csk_word(const uint8_t *at, bool big_endian) {
     return big_endian ? __builtin_bswap32(csk_load32(at)) : csk_load32(at);
 }
 
@@ -90,13 +91,21 @@ static inline csk_interface *csk_add_interface(csk_capture *capture, uint32_t li
 CSK_INLINE void csk_add_packet(csk_capture *capture, csk_layer link, const uint8_t *packet,
                                uint32_t captured, uint32_t on_wire, csk_packets *out) {
     size_t at = out->count, key_size = 0;
-    int64_t filled = out->offsets[at];
-    csk_outcome outcome =
-        csk_packet_key(link, packet, captured, capture->choice, out->keys + filled, &key_size);
-    if (outcome == CSK_COUNTED && out->times && !capture->has_time) outcome = CSK_NO_TIME;
-    capture->outcomes[outcome]++;
-    if (outcome != CSK_COUNTED) return;
-    out->offsets[at + 1] = filled + (int64_t)key_size;
+    uint8_t *key = out->keys + out->filled;
+    csk_outcome outcome = CSK_COUNTED;
+    if (link == CSK_LAYER_ETHERNET)
+        key_size = csk_usual_packet_key(packet, captured, capture->choice, key);
+    if (CSK_UNLIKELY(!key_size)) {
+        size_t size = 0; /* its address is taken, so it cannot share the register of key_size */
+        outcome = csk_packet_key(link, packet, captured, capture->choice, key, &size);
+        key_size = size;
+    }
+    if (out->times && !capture->has_time && outcome == CSK_COUNTED) outcome = CSK_NO_TIME;
+    if (CSK_UNLIKELY(outcome != CSK_COUNTED)) {
+        capture->skipped[outcome]++;
+        return;
+    }
+    out->offsets[at + 1] = (int64_t)(out->filled += key_size);
     if (out->lengths) out->lengths[at] = on_wire;
     if (out->times) out->times[at] = capture->time;
     out->count = at + 1;
@@ -130,8 +139,8 @@ static inline csk_capture_status csk_pcap_header(csk_capture *capture, const uin
     return CSK_CAPTURE_OK;
 }
 
-static inline csk_capture_status csk_pcap_record(csk_capture *capture, const uint8_t *at,
-                                                 size_t size, size_t *length, csk_packets *out) {
+CSK_INLINE csk_capture_status csk_pcap_record(csk_capture *capture, const uint8_t *at,
+                                              size_t size, size_t *length, csk_packets *out) {
     if (size < 16) return CSK_CAPTURE_INCOMPLETE;
     bool big = capture->big_endian;
     uint32_t captured = csk_word(at + 8, big);
@@ -147,6 +156,40 @@ static inline csk_capture_status csk_pcap_record(csk_capture *capture, const uin
     csk_add_packet(capture, interface->link, at + capture->record_header, captured,
                    csk_word(at + 12, big), out);
     return CSK_CAPTURE_OK;
+}
+
+/* Decodes a run of usual packets from a little-endian pcap file of Ethernet frames, and returns
+ * its length. With nothing else in it, this loop is twice as fast as the general one. */
+CSK_INLINE size_t csk_usual_records(const uint8_t *data, size_t size, csk_key_choice choice,
+                                    int64_t tick, csk_packets *out) {
+    csk_packets run = *out;
+    size_t done = 0;
+    while (size - done >= 16 && run.count < run.capacity) {
+        const uint8_t *at = data + done;
+        size_t captured = csk_load32(at + 8);
+        /* Each record's place depends on the one before, so a cache miss would stall them all. */
+        __builtin_prefetch((const void *)((uintptr_t)at + 512));
+        if (captured > size - done - 16 || captured > CSK_MAX_PACKET) break;
+        size_t key_size = csk_usual_packet_key(at + 16, captured, choice, run.keys + run.filled);
+        if (!key_size || csk_load32(at + 4) == 0x00040002 || csk_load32(at + 4) == 0x04000200)
+            break; /* these two may be the version in another file's header */
+        if (run.lengths) run.lengths[run.count] = csk_load32(at + 12);
+        if (run.times)
+            run.times[run.count] = csk_load32(at) * INT64_C(1000000000) + csk_load32(at + 4) * tick;
+        run.offsets[++run.count] = (int64_t)(run.filled += key_size);
+        done += 16 + captured;
+    }
+    out->count = run.count;
+    out->filled = run.filled;
+    return done;
+}
+
+CSK_OUTLINE size_t csk_pcap_run(const csk_capture *capture, const uint8_t *data, size_t size,
+                                csk_packets *out) {
+    int64_t tick = capture->interfaces->resolution == 9 ? 1 : 1000;
+    if (capture->choice.kind == CSK_KEY_FLOW)
+        return csk_usual_records(data, size, (csk_key_choice){.kind = CSK_KEY_FLOW}, tick, out);
+    return csk_usual_records(data, size, capture->choice, tick, out);
 }
 
 /* ---- pcapng ---- */
@@ -209,9 +252,9 @@ static inline csk_capture_status csk_pcapng_interface(csk_capture *capture, cons
 
 /* A simple packet block names no interface and no time: it belongs to the first interface, and
  * takes the time of the packet before it. */
-static inline csk_capture_status csk_pcapng_packet(csk_capture *capture, uint32_t type,
-                                                   const uint8_t *body, uint32_t size,
-                                                   csk_packets *out) {
+CSK_INLINE csk_capture_status csk_pcapng_packet(csk_capture *capture, uint32_t type,
+                                                const uint8_t *body, uint32_t size,
+                                                csk_packets *out) {
     bool big = capture->big_endian, simple = type == CSK_BLOCK_SIMPLE_PACKET;
     uint32_t header = simple ? 4 : 20;
     if (size < header) return csk_refuse(capture, CSK_CAPTURE_BAD_LENGTH, size + 12);
@@ -233,8 +276,8 @@ static inline csk_capture_status csk_pcapng_packet(csk_capture *capture, uint32_
     return CSK_CAPTURE_OK;
 }
 
-static inline csk_capture_status csk_pcapng_block(csk_capture *capture, const uint8_t *at,
-                                                  size_t size, size_t *length, csk_packets *out) {
+CSK_INLINE csk_capture_status csk_pcapng_block(csk_capture *capture, const uint8_t *at,
+                                               size_t size, size_t *length, csk_packets *out) {
     if (size < 12) return CSK_CAPTURE_INCOMPLETE;
     bool big = capture->big_endian;
     uint32_t type = csk_word(at, big);
@@ -274,7 +317,7 @@ static inline csk_capture_status csk_pcapng_block(csk_capture *capture, const ui
 /* Whether a pcap file header starts here. It may also follow a record, as in `cat *.pcap`: read as
  * a record it would be a packet from after 2055 that also spells out version 2.4. */
 static inline bool csk_at_pcap_header(const csk_capture *capture, const uint8_t *at, size_t size) {
-    if (size < 8) return false;
+    if (size < 8 || CSK_LIKELY(at[0] != 0xA1 && at[3] != 0xA1)) return false;
     bool big = at[0] == 0xA1;
     if (!csk_is_pcap_magic(csk_word(at, big))) return false;
     return capture->format == CSK_FORMAT_NONE ||
@@ -286,24 +329,26 @@ static inline bool csk_at_pcap_header(const csk_capture *capture, const uint8_t 
 static inline csk_capture_status csk_decode_capture(csk_capture *capture, const uint8_t *data,
                                                     size_t size, size_t *used, csk_packets *out) {
     csk_capture_status status = CSK_CAPTURE_OK;
-    csk_packets packets = *out; /* a copy that the stores of key bytes cannot alias */
     size_t done = 0;
-    while (done < size && packets.count < packets.capacity) {
+    for (;;) {
+        if (capture->format == CSK_FORMAT_PCAP && !capture->big_endian &&
+            capture->record_header == 16 && capture->interfaces->link == CSK_LAYER_ETHERNET)
+            done += csk_pcap_run(capture, data + done, size - done, out);
+        if (done == size || out->count == out->capacity) break;
         const uint8_t *at = data + done;
         size_t left = size - done, length = 0;
         if (csk_at_pcap_header(capture, at, left))
             status = csk_pcap_header(capture, at, left, &length);
         else if (capture->format == CSK_FORMAT_PCAP)
-            status = csk_pcap_record(capture, at, left, &length, &packets);
+            status = csk_pcap_record(capture, at, left, &length, out);
         else if (capture->format == CSK_FORMAT_PCAPNG || left < 8 ||
                  csk_word(at, true) == CSK_BLOCK_SECTION)
-            status = csk_pcapng_block(capture, at, left, &length, &packets);
+            status = csk_pcapng_block(capture, at, left, &length, out);
         else
             status = csk_refuse(capture, CSK_CAPTURE_BAD_MAGIC, csk_word(at, true));
         if (status != CSK_CAPTURE_OK) break;
         done += length;
     }
-    out->count = packets.count;
     *used = done;
     return status;
 }

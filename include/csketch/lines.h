@@ -173,6 +173,7 @@ static inline void csk_find_field(const uint8_t *text, size_t size, const int64_
 typedef struct {
     uint8_t delimiter;
     bool padded;    /* spaces around a field are not part of it */
+    bool quoted;    /* a field may be in quotes */
     bool multiline; /* a quoted field may hold line ends */
 } csk_dialect;
 
@@ -192,6 +193,7 @@ static inline bool csk_ends_field(const uint8_t *text, size_t size, size_t at, c
 static inline csk_quote csk_follow_quote(const uint8_t *text, size_t size, size_t open,
                                          csk_dialect form, size_t *end) {
     bool crossed = false;
+    if (!form.quoted) return CSK_QUOTE_LITERAL;
     for (size_t at = open + 1; at < size; at++) {
         if (CSK_LIKELY(text[at] > '"')) continue;
         if (csk_is_line_end(text[at])) {
@@ -276,7 +278,7 @@ static inline size_t csk_tidy_rows(const uint8_t *text, size_t size, csk_dialect
     size_t rows = 0;
     for (size_t at = 0; at < size; at++) {
         size_t first = at, written = 0;
-        while (first < size && csk_is_blank(text[first])) first++;
+        while (first < size && csk_is_blank(text[first]) && text[first] != form.delimiter) first++;
         if (first == size || csk_is_line_end(text[first])) {
             at = first;
             continue;

@@ -13,6 +13,8 @@
 
 #define CSK_MAX_PACKET_KEY 37 /* an IPv6 flow */
 
+enum { CSK_TCP = 6, CSK_UDP = 17, CSK_SCTP = 132 };
+
 /* What became of a packet: counted, or the reason why not. */
 typedef enum {
     CSK_COUNTED,
@@ -45,6 +47,7 @@ typedef struct {
 /* The header that comes next in a packet. */
 typedef enum {
     CSK_LAYER_UNKNOWN,
+    CSK_LAYER_NETLINK, /* messages to and from the Linux kernel: never IP */
     CSK_LAYER_ETHERNET,
     CSK_LAYER_VLAN,
     CSK_LAYER_BACKBONE,
@@ -60,7 +63,7 @@ typedef enum {
     CSK_LAYER_IP
 } csk_layer;
 
-static inline uint16_t csk_be16(const uint8_t *at) { return (uint16_t)(at[0] << 8 | at[1]); }
+CSK_INLINE uint16_t csk_be16(const uint8_t *at) { return (uint16_t)(at[0] << 8 | at[1]); }
 
 /* The first layer of a packet, from the LINKTYPE_ number of its interface. */
 static inline csk_layer csk_link_layer(uint32_t link_type) {
@@ -73,6 +76,7 @@ static inline csk_layer csk_link_layer(uint32_t link_type) {
     case 12: case 14: /* raw IP, as some systems numbered it */
     case 101: case 228: case 229: return CSK_LAYER_RAW;
     case 113: return CSK_LAYER_COOKED1;
+    case 253: return CSK_LAYER_NETLINK;
     case 276: return CSK_LAYER_COOKED2;
     default: return CSK_LAYER_UNKNOWN;
     }
@@ -114,11 +118,6 @@ static inline csk_outcome csk_find_ip(csk_layer layer, const uint8_t **start, co
     const uint8_t *at = *start;
 #define CSK_NEED(bytes) \
     if (end - at < (bytes)) return CSK_TRUNCATED
-    /* Nearly every packet starts here; taking it out of the loop spares an indirect jump. */
-    if (layer == CSK_LAYER_ETHERNET && end - at >= 14) {
-        layer = csk_ethertype_layer(csk_be16(at + 12));
-        at += 14;
-    }
     while (layer != CSK_LAYER_IP) {
         switch (layer) {
         case CSK_LAYER_ETHERNET:
@@ -193,6 +192,11 @@ static inline csk_outcome csk_find_ip(csk_layer layer, const uint8_t **start, co
             break;
         case CSK_LAYER_LOOPBACK:
             CSK_NEED(4);
+            /* Some drivers give this link type to PPP and Cisco HDLC frames. */
+            if (csk_be16(at) == 0xFF03 || (csk_be16(at) & 0x7FFF) == 0x0F00) {
+                layer = CSK_LAYER_HDLC;
+                break;
+            }
             layer = csk_loopback_layer(at);
             at += 4;
             break;
@@ -271,9 +275,8 @@ CSK_INLINE size_t csk_write_key(csk_key_kind kind, const uint8_t *addresses, siz
 
 /* Writes the key of a packet, at most CSK_MAX_PACKET_KEY bytes, and sets `*key_size`. A packet is
  * truncated only if the capture lacks a field that this key needs. */
-static inline csk_outcome csk_packet_key(csk_layer link, const uint8_t *packet, size_t captured,
-                                         csk_key_choice choice, uint8_t *key, size_t *key_size) {
-    enum { TCP = 6, UDP = 17, SCTP = 132 };
+CSK_OUTLINE csk_outcome csk_packet_key(csk_layer link, const uint8_t *packet, size_t captured,
+                                       csk_key_choice choice, uint8_t *key, size_t *key_size) {
     static const uint8_t no_ports[4] = {0};
     if (link == CSK_LAYER_UNKNOWN) return CSK_UNKNOWN_LINK;
     const uint8_t *ip = packet, *ports = no_ports;
@@ -296,7 +299,7 @@ static inline csk_outcome csk_packet_key(csk_layer link, const uint8_t *packet, 
     }
 
     uint8_t protocol = transport.protocol;
-    bool has_ports = (protocol == TCP) | (protocol == UDP) | (protocol == SCTP);
+    bool has_ports = protocol == CSK_TCP || protocol == CSK_UDP || protocol == CSK_SCTP;
     if (choice.kind > CSK_KEY_PROTO && has_ports && !transport.later_fragment) {
         if (transport.offset + 4 > size) return CSK_TRUNCATED;
         ports = ip + transport.offset;
@@ -305,6 +308,19 @@ static inline csk_outcome csk_packet_key(csk_layer link, const uint8_t *packet, 
                     ? csk_write_key(choice.kind, ip + 12, 4, choice.prefix4, protocol, ports, key)
                     : csk_write_key(choice.kind, ip + 8, 16, choice.prefix6, protocol, ports, key);
     return CSK_COUNTED;
+}
+
+/* The short way for the usual packet: TCP or UDP, in IPv4 without options, in Ethernet with at most
+ * one VLAN tag. Returns the key's size, or 0 to leave the packet to csk_packet_key. */
+CSK_INLINE size_t csk_usual_packet_key(const uint8_t *frame, size_t captured, csk_key_choice choice,
+                                       uint8_t *key) {
+    if (CSK_UNLIKELY(captured < 42)) return 0;
+    const uint8_t *ip = frame + (csk_be16(frame + 12) == 0x8100 ? 18 : 14);
+    bool usual = ((csk_load32(ip - 2) & 0xFFFFFF) == 0x450008) & /* EtherType, version, length */
+                 (csk_be16(ip + 2) >= 20) & !(csk_be16(ip + 6) & 0x1FFF) &
+                 ((ip[9] == CSK_TCP) | (ip[9] == CSK_UDP));
+    if (CSK_UNLIKELY(!usual)) return 0;
+    return csk_write_key(choice.kind, ip + 12, 4, choice.prefix4, ip[9], ip + 20, key);
 }
 
 #endif
