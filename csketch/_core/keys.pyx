@@ -214,6 +214,12 @@ cdef class KeyBatch:
         """The keys as Python objects."""
         return [key_at(self, i) for i in range(self.view.count)]
 
+    def sort_keys(self):
+        """For each key, a hashable value that orders it: an integer, or else its bytes."""
+        if self.family_code == INTEGER:
+            return self.tolist()
+        return span_batch(TEXT, self._data, self._starts, self._ends, True).tolist()
+
     def __getitem__(self, index):
         if isinstance(index, slice):
             return self.select(index)

@@ -1,0 +1,17 @@
+from typing import Any
+
+from numpy.typing import NDArray
+from typing_extensions import disjoint_base
+
+from csketch._core.engine import Engine
+
+DEPTH_LIMIT: int
+WIDTH_LIMIT: int
+
+@disjoint_base
+class Counters(Engine):
+    @property
+    def _table(self) -> NDArray[Any]: ...
+    def _set_table(self, table: NDArray[Any], seed: int, empty: bool) -> None: ...
+    def _make_room(self, other: Counters) -> bool: ...
+    def _rescan(self) -> None: ...

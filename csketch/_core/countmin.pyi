@@ -1,0 +1,4 @@
+from csketch._core.counters import Counters
+
+class CountMinCore(Counters):
+    _conservative: bool

@@ -1,0 +1,359 @@
+"""What every sketch does natively: locking, the total, and the loop over blocks of keys.
+
+A block takes the fast path when a bound on its weights shows that nothing can overflow.
+Otherwise its keys are counted one by one with checks, and a key that fails changes nothing.
+
+One mutex guards a sketch. `add` and `sketch[key]` keep the GIL, so they skip the mutex when
+`busy` shows that no thread is inside. A thread may take the mutex again, as an oracle or a signal
+handler that reads the sketch does.
+"""
+
+cimport numpy as cnp
+from cpython.long cimport PyLong_AsLongLongAndOverflow
+from cpython.object cimport PyObject
+from cpython.pythread cimport PyThread_get_thread_ident
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport uint8_t
+
+from csketch._core.block cimport (CSK_BLOCK, csk_block_key, csk_hash_block, csk_hash_bytes,
+                                  csk_hash_int, csk_hash_seed)
+from csketch._core.cpu cimport kernels
+from csketch._core.keys cimport (CSK_NEGATIVE, CSK_NO_MEMORY, CSK_OK, CSK_OVERFLOW, INTEGER,
+                                 NO_FAMILY, TEXT, KeyBatch)
+
+import numpy as np
+
+from csketch._core.family import Family
+
+cnp.import_array()
+
+
+cdef extern from "Python.h":
+    bint PyUnicode_IS_COMPACT_ASCII(object text)
+    Py_ssize_t PyUnicode_GET_LENGTH(object text)
+    void* PyUnicode_DATA(object text)
+    char* PyBytes_AS_STRING(object data)
+
+
+cdef object ONE = 1
+
+NEGATIVE, OVERFLOW = int(CSK_NEGATIVE), int(CSK_OVERFLOW)
+
+
+cdef double weigh(const number* weights, size_t n, bint fractional, bint* negative) noexcept nogil:
+    """A bound on the sum of the weights' sizes."""
+    cdef uint64_t size, sign, sizes = 0, bits = 0, signs = 0
+    cdef double mass = 0
+    cdef size_t i
+    negative[0] = False
+    if weights == NULL:
+        return n
+    if fractional:
+        for i in range(n):
+            mass += fabs(weights[i].real)
+            negative[0] |= weights[i].real < 0
+        return mass
+    for i in range(n):
+        sign = <uint64_t>weights[i].whole >> 63
+        size = (<uint64_t>weights[i].whole ^ -sign) + sign
+        signs |= sign
+        bits |= size
+        sizes += size
+    negative[0] = signs
+    return INFINITY if bits >> 52 else <double>sizes
+
+
+cdef class Engine:
+    cdef void enter(self) noexcept:
+        cdef unsigned long thread = PyThread_get_thread_ident()
+        self.busy += 1
+        if self.holds == 0 or self.owner != thread:
+            self.lock.acquire()
+            self.owner = thread
+        self.holds += 1
+
+    cdef void leave(self) noexcept:
+        self.holds -= 1
+        if self.holds == 0:
+            self.lock.release()
+        self.busy -= 1
+
+    cdef int set_up(self, uint32_t seed, bint fractional, size_t block_size) except -1:
+        self._seed = seed
+        self.hash_seed = csk_hash_seed(seed)
+        self.fractional = fractional
+        self.block_size = min(block_size, <size_t>CSK_BLOCK)
+        self._scale = 1
+        self.family = NO_FAMILY
+        self.total_weight.whole = 0
+        self._version += 1
+        return 0
+
+    cdef int adopt(self, int family) except -1:
+        """Make sure that the sketch can count keys of this family."""
+        if self.block_size == 0:
+            raise ValueError("the sketch has not been initialised")
+        if self.family == NO_FAMILY:
+            self._prepare(Family(family))
+            self.family = family
+        elif self.family != family:
+            raise TypeError(f"expected {self._family.label} keys, not {Family(family).label} keys")
+        return 0
+
+    def _prepare(self, family):
+        """Called before the first key is counted."""
+
+    def _calibrate(self):
+        """Called before a query, if estimates depend on the whole table and it has changed."""
+
+    cdef int refresh(self) except -1:
+        if self.needs_calibration and self.calibrated_at != self._version:
+            self._calibrate()
+            self.calibrated_at = self._version
+        return 0
+
+    @property
+    def _family(self):
+        return Family(self.family) if self.family else None
+
+    @property
+    def _fractional(self):
+        return self.fractional
+
+    @property
+    def _total(self):
+        return self.total_weight.real if self.fractional else self.total_weight.whole
+
+    def _mark_counted(self, family, total):
+        """Record the family and the total after the tables were changed from Python."""
+        if self.fractional:
+            self.total_weight.real = total
+        else:
+            self.total_weight.whole = total
+        self.family = family or NO_FAMILY
+        self._version += 1
+
+    cdef bint reserve(self, double mass, size_t n) noexcept nogil:
+        """Whether n keys with this much weight in all can be counted without checks."""
+        return False
+
+    cdef size_t count_block(self, const csk_block* block, const number* weights) noexcept nogil:
+        """Count without checks. Returns the keys counted: fewer than all only if out of memory."""
+        return 0
+
+    cdef csk_status count_one(self, const csk_key* key, number weight) noexcept nogil:
+        return CSK_NO_MEMORY
+
+    cdef void estimate_block(self, const csk_block* block, number* out) noexcept nogil:
+        cdef csk_key key
+        cdef size_t i
+        for i in range(block.keys.count):
+            csk_block_key(&key, block, i)
+            out[i] = self.estimate_one(&key)
+
+    cdef number estimate_one(self, const csk_key* key) noexcept nogil:
+        return number(whole=0)
+
+    cdef void tally(self, const number* weights, size_t n) noexcept nogil:
+        """Add weights to the total, in order, so that floats round as they do one by one."""
+        cdef int64_t whole = self.total_weight.whole
+        cdef double real = self.total_weight.real
+        cdef size_t i
+        self._version += 1
+        if self.fractional:
+            if weights == NULL and fabs(real) < 2.0**52 and real == <int64_t>real:
+                real += n
+            else:
+                for i in range(n):
+                    real += 1 if weights == NULL else weights[i].real
+            self.total_weight.real = real
+        elif weights == NULL:
+            self.total_weight.whole += n
+        else:
+            for i in range(n):
+                whole += weights[i].whole
+            self.total_weight.whole = whole
+
+    cdef csk_status count_key(self, const csk_key* key, number weight) noexcept nogil:
+        cdef number total
+        cdef csk_status status
+        if self.refuses_negative and as_double(weight, self.fractional) < 0:
+            return CSK_NEGATIVE
+        if not checked_add(self.total_weight, weight, self.fractional, &total) or (
+            not self.fractional and weight.whole == INT64_MIN
+        ):
+            return CSK_OVERFLOW
+        status = self.count_one(key, weight)
+        if status == CSK_OK:
+            self.total_weight = total
+            self._version += 1
+        return status
+
+    cdef size_t count_keys(
+        self, const csk_keys* keys, const number* weights, csk_status* status
+    ) noexcept nogil:
+        """Count keys until one fails, and return how many were counted."""
+        cdef csk_block block
+        cdef csk_key key
+        cdef number one = number(real=1) if self.fractional else number(whole=1)
+        cdef const number* part
+        cdef size_t i, n, first = 0
+        cdef double mass
+        cdef bint negative
+        status[0] = CSK_OK
+        while first < keys.count:
+            n = csk_hash_block(&block, keys, first, self.block_size, self.hash_seed, kernels())
+            part = weights + first if weights != NULL else NULL
+            mass = weigh(part, n, self.fractional, &negative)
+            if (
+                not (negative and self.refuses_negative)
+                and fabs(as_double(self.total_weight, self.fractional)) + mass
+                < safe_size(self.fractional)
+                and self.reserve(mass, n)
+            ):
+                i = self.count_block(&block, part)
+                self.tally(part, i)
+                if i < n:
+                    status[0] = CSK_NO_MEMORY
+                    return first + i
+            else:
+                for i in range(n):
+                    csk_block_key(&key, &block, i)
+                    status[0] = self.count_key(&key, one if part == NULL else part[i])
+                    if status[0] != CSK_OK:
+                        return first + i
+            first += n
+        return first
+
+    def _count(self, KeyBatch batch not None, cnp.ndarray weights):
+        """Count a batch, with weights of the sketch's number type.
+
+        Returns how many keys were counted, and why the next was not.
+        """
+        cdef const number* data = NULL
+        cdef csk_status status = CSK_OK
+        cdef size_t done = 0
+        cdef int family
+        self.enter()
+        try:
+            if weights is not None:
+                weights = np.require(weights, np.float64 if self.fractional else np.int64, "CA")
+                if weights.size != len(batch):
+                    raise ValueError("one weight for each key is needed")
+                data = <number*>cnp.PyArray_DATA(weights)
+            family = self.family
+            self.adopt(batch.family_code)
+            with nogil:
+                done = self.count_keys(&batch.view, data, &status)
+            if done == 0:
+                self.family = family
+        finally:
+            self.leave()
+        return done, status
+
+    def _estimate(self, KeyBatch batch not None):
+        """Estimates in units of 1 / _scale."""
+        cdef csk_block block
+        cdef size_t first = 0
+        cdef number* out
+        self.enter()
+        try:
+            estimates = np.empty(len(batch), np.float64 if self.fractional else np.int64)
+            if self.family == NO_FAMILY:
+                estimates.fill(0)
+                return estimates
+            self.adopt(batch.family_code)
+            self.refresh()
+            out = <number*>cnp.PyArray_DATA(estimates)
+            with nogil:
+                while first < batch.view.count:
+                    csk_hash_block(
+                        &block, &batch.view, first, self.block_size, self.hash_seed, kernels()
+                    )
+                    self.estimate_block(&block, out + first)
+                    first += block.keys.count
+            return estimates
+        finally:
+            self.leave()
+
+    cdef bint quick_key(self, key, csk_key* hashed) noexcept:
+        """Hash a key of the commonest types, if no lock and no conversion is needed."""
+        cdef int overflow = 0
+        cdef int64_t value = 0
+        if self.busy or self._scale != 1:
+            return False
+        if self.family == INTEGER:
+            if type(key) is int:
+                value = PyLong_AsLongLongAndOverflow(key, &overflow)
+            elif type(key) is INT64:
+                cnp.PyArray_ScalarAsCtype(key, &value)
+            else:
+                return False
+            csk_hash_int(hashed, value, 0, self.hash_seed)
+            return not overflow
+        if self.family != TEXT:
+            return False
+        if type(key) is str and PyUnicode_IS_COMPACT_ASCII(key):
+            csk_hash_bytes(
+                hashed, <uint8_t*>PyUnicode_DATA(key), PyUnicode_GET_LENGTH(key), 0, self.hash_seed
+            )
+            return True
+        if type(key) is bytes:
+            csk_hash_bytes(hashed, <uint8_t*>PyBytes_AS_STRING(key), len(key), 1, self.hash_seed)
+            return True
+        return False
+
+    def add(self, key, weight=1):
+        """Count one key."""
+        cdef csk_key hashed
+        cdef number amount
+        cdef int overflow = 0
+        if <PyObject*>weight == <PyObject*>ONE:
+            amount.whole = 1
+        elif type(weight) is int:
+            amount.whole = PyLong_AsLongLongAndOverflow(weight, &overflow)
+        elif type(weight) is float and self.fractional:
+            amount.real = weight
+        else:
+            overflow = True
+        if self.fractional and type(weight) is int:
+            amount.real = <double>amount.whole
+        if overflow or not self.quick_key(key, &hashed) or self.count_key(&hashed, amount):
+            self._add_any(key, weight)
+
+    def __getitem__(self, key):
+        cdef csk_key hashed
+        cdef number estimate
+        if (
+            self.needs_calibration and self.calibrated_at != self._version
+            or not self.quick_key(key, &hashed)
+        ):
+            return self._estimate_any(key)
+        estimate = self.estimate_one(&hashed)
+        if self.fractional:
+            return estimate.real
+        return estimate.whole
+
+
+cdef object INT64 = np.int64
+
+
+cdef class Hold:
+    """Locks one sketch, or two in the order of their addresses, for a `with` block."""
+
+    cdef Engine first, second
+
+    def __cinit__(self, Engine sketch not None, Engine other=None):
+        if other is not None and <PyObject*>other < <PyObject*>sketch:
+            sketch, other = other, sketch
+        self.first, self.second = sketch, other
+
+    def __enter__(self):
+        self.first.enter()
+        if self.second is not None:
+            self.second.enter()
+
+    def __exit__(self, kind, error, traceback):
+        if self.second is not None:
+            self.second.leave()
+        self.first.leave()

@@ -1,0 +1,114 @@
+/* A heavy table that never drops a key.
+ *
+ * A key whose bucket is full tries others, each picked by its whole hash, so keys that share a
+ * bucket part at once. The number of tries is bounded: keys with equal hashes cannot make a
+ * lookup slow without limit, and one that finds no place is refused. */
+#ifndef CSKETCH_EXACT_H
+#define CSKETCH_EXACT_H
+
+#include "table.h"
+
+/* A stream's keys get fewer tries than a file's, so a saved table loads in any order. */
+enum { CSK_STREAM_TRIES = 64, CSK_TRIES = 1024 };
+
+/* Six keys to a bucket of eight: 95% of them then lie in their first. */
+CSK_INLINE uint32_t csk_exact_size(size_t capacity) { return (uint32_t)(capacity / 6 + 1); }
+
+CSK_INLINE csk_bucket *csk_probe(const csk_table *table, csk_hash hash, uint64_t attempt) {
+    if (attempt == 0) return csk_home(table, table->layout, hash);
+    uint64_t mixed = csk_fmix64(hash.h2 + attempt * (hash.h1 | 1));
+    return csk_bucket_at(table, table->layout, csk_reduce((uint32_t)(mixed >> 32), table->size));
+}
+
+CSK_OUTLINE csk_entry csk_exact_find(const csk_table *table, const csk_key *key) {
+    for (unsigned attempt = 0; attempt < CSK_TRIES; attempt++) {
+        const csk_bucket *bucket = csk_probe(table, key->hash, attempt);
+        csk_entry entry = csk_search(table, table->layout, bucket, key);
+        if (entry || !(bucket->overflow >> csk_tag(key->hash) % 8 & 1)) return entry;
+    }
+    return 0;
+}
+
+/* Adds a key that the table does not hold, with a count of 0. Returns 0 if it finds no place. */
+CSK_OUTLINE csk_entry csk_exact_insert(csk_table *table, const csk_key *key, unsigned tries) {
+    size_t end = table->arena_end + csk_arena_need(key);
+    if (key->size >= UINT32_MAX) return 0;
+    if (end > table->arena_size) {
+        uint8_t *arena = (uint8_t *)realloc(table->arena, end + end / 8);
+        if (!arena) return 0;
+        table->arena = arena;
+        table->arena_size = end + end / 8;
+    }
+    for (unsigned attempt = 0; attempt < tries; attempt++) {
+        csk_bucket *bucket = csk_probe(table, key->hash, attempt);
+        uint64_t empty = csk_matches(bucket, 0);
+        if (empty) {
+            csk_occupy(table, table->layout, bucket, csk_first_slot(empty), key);
+            return (csk_entry)bucket + csk_first_slot(empty);
+        }
+        bucket->overflow |= (uint8_t)(1u << csk_tag(key->hash) % 8);
+    }
+    return 0;
+}
+
+/* A block's keys, parted into those that the table holds and the others, each in order. */
+typedef struct {
+    size_t hits, misses;
+    csk_entry entry[CSK_BLOCK];
+    uint16_t hit[CSK_BLOCK], miss[CSK_BLOCK]; /* positions in the block */
+} csk_split;
+
+/* Hits and misses come in no pattern, so the common cases take no branch. `simple` promises
+ * integers without marks, in the block and in the table. */
+CSK_INLINE void csk_split_body(const csk_table *shared, csk_layout layout, int simple,
+                               const csk_block *block, const uint32_t *homes, csk_split *split) {
+    const csk_table table = *shared;
+    const uint64_t *lows = layout.cell == 8 ? block->keys.ints : block->low;
+    size_t n = block->keys.count, hits = 0;
+    for (size_t i = 0; i < n; i++) {
+        const csk_bucket *bucket = csk_bucket_at(&table, layout, homes[i]);
+        unsigned tag = csk_tag((csk_hash){0, block->h2[i]});
+        uint64_t found = csk_matches(bucket, tag);
+        unsigned slot = csk_first_slot(found | UINT64_C(1) << 63);
+        const uint64_t *cell = csk_cell(bucket, layout, slot);
+        uint64_t differs = (cell[0] ^ lows[i]) | (found == 0);
+        if (layout.cell == 16)
+            differs |= (cell[1] ^ block->high[i]) | (block->high[i] >> 63);
+        else if (!simple)
+            differs |= (bucket->marks >> slot & 1) ^ csk_key_mark(&block->keys, i);
+        csk_entry entry = (csk_entry)bucket + slot;
+        size_t hit = differs == 0;
+        if (CSK_UNLIKELY((found | (bucket->overflow >> tag % 8 & 1)) & (hit - 1))) {
+            csk_key key;
+            csk_block_key(&key, block, i);
+            entry = csk_exact_find(shared, &key);
+            hit = entry != 0;
+        }
+        split->entry[hits] = entry;
+        split->hit[hits] = split->miss[i - hits] = (uint16_t)i;
+        hits += hit;
+    }
+    split->hits = hits;
+    split->misses = n - hits;
+}
+
+/* `marked` says whether the table holds any key with a mark. */
+CSK_OUTLINE void csk_exact_split(const csk_table *table, int marked, const csk_block *block,
+                                 const csk_kernels *kernels, csk_split *split) {
+    const csk_keys *keys = &block->keys;
+    uint32_t homes[CSK_BLOCK];
+    kernels->place(block->h1, block->h2, keys->count, CSK_TABLE_ROW, table->size, homes, NULL);
+    if (csk_table_bytes(table) > 1 << 20)
+        for (size_t i = 0; i < keys->count; i++)
+            __builtin_prefetch(csk_bucket_at(table, table->layout, homes[i]));
+    if (table->layout.count != 8)
+        csk_split_body(table, table->layout, 0, block, homes, split);
+    else if (table->layout.cell == 16)
+        csk_split_body(table, (csk_layout){16, 8, 0}, 0, block, homes, split);
+    else if (marked || keys->mark || keys->marks)
+        csk_split_body(table, (csk_layout){8, 8, 0}, 0, block, homes, split);
+    else
+        csk_split_body(table, (csk_layout){8, 8, 0}, 1, block, homes, split);
+}
+
+#endif

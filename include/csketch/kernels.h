@@ -1,0 +1,89 @@
+/* The vector loops, written once and compiled for each CPU path. All paths give equal results. */
+#ifndef CSKETCH_KERNELS_H
+#define CSKETCH_KERNELS_H
+
+#include "block.h"
+
+CSK_INLINE void csk_hash_ints_body(const uint64_t *restrict ints, size_t n, uint64_t mark,
+                                   uint32_t seed, uint64_t *restrict h1, uint64_t *restrict h2) {
+    /* Without marks every key has 8 bytes, and part of the hash leaves the loop. */
+    if (mark) {
+        for (size_t i = 0; i < n; i++) {
+            csk_hash hash = csk_murmur_finish(seed, seed, ints[i], 0, 8 + (ints[i] >> 63));
+            h1[i] = hash.h1, h2[i] = hash.h2;
+        }
+    } else {
+        for (size_t i = 0; i < n; i++) {
+            csk_hash hash = csk_murmur_finish(seed, seed, ints[i], 0, 8);
+            h1[i] = hash.h1, h2[i] = hash.h2;
+        }
+    }
+}
+
+CSK_INLINE void csk_hash_cells_body(const uint64_t *restrict low, const uint64_t *restrict high,
+                                    size_t n, uint32_t seed, uint64_t *restrict h1,
+                                    uint64_t *restrict h2) {
+    for (size_t i = 0; i < n; i++) {
+        csk_hash hash = csk_murmur_finish(seed, seed, low[i], high[i] << 8 >> 8, high[i] >> 56);
+        h1[i] = hash.h1, h2[i] = hash.h2;
+    }
+}
+
+CSK_INLINE void csk_place_body(const uint64_t *h1, const uint64_t *h2, size_t n, uint32_t row,
+                               uint32_t width, uint32_t *restrict buckets,
+                               int32_t *restrict signs) {
+    typedef uint32_t __attribute__((may_alias)) half;
+    uint64_t mixed[CSK_BLOCK];
+    const uint64_t *lane = row < 2 ? h1 : row < 4 ? h2 : mixed;
+    if (row >= 4)
+        for (size_t i = 0; i < n; i++) mixed[i] = csk_fmix64(h1[i] + row / 2 * h2[i]);
+    const half *words = (const half *)lane + row % 2;
+    if (width > 1 && (width & (width - 1)) == 0) {
+        /* The same buckets as csk_reduce gives, without the multiplication. */
+        unsigned shift = (unsigned)__builtin_clz(width) + 1 + 32 * (row % 2);
+        for (size_t i = 0; i < n; i++) buckets[i] = (uint32_t)(lane[i] >> shift) & (width - 1);
+    } else {
+        for (size_t i = 0; i < n; i++) buckets[i] = csk_reduce(words[2 * i], width);
+    }
+    if (signs)
+        for (size_t i = 0; i < n; i++) signs[i] = 1 - 2 * (int32_t)(lane[i] >> 32 * (row % 2) & 1);
+}
+
+#define CSK_PATH(path, attributes)                                                               \
+    attributes static void csk_hash_ints_##path(const uint64_t *ints, size_t n, uint64_t mark,   \
+                                                uint32_t seed, uint64_t *h1, uint64_t *h2) {     \
+        csk_hash_ints_body(ints, n, mark, seed, h1, h2);                                         \
+    }                                                                                            \
+    attributes static void csk_hash_cells_##path(const uint64_t *low, const uint64_t *high,      \
+                                                 size_t n, uint32_t seed, uint64_t *h1,          \
+                                                 uint64_t *h2) {                                 \
+        csk_hash_cells_body(low, high, n, seed, h1, h2);                                         \
+    }                                                                                            \
+    attributes static void csk_place_##path(const uint64_t *h1, const uint64_t *h2, size_t n,    \
+                                            uint32_t row, uint32_t width, uint32_t *buckets,     \
+                                            int32_t *signs) {                                    \
+        csk_place_body(h1, h2, n, row, width, buckets, signs);                                   \
+    }                                                                                            \
+    static const csk_kernels csk_##path = {#path, csk_hash_ints_##path, csk_hash_cells_##path,   \
+                                           csk_place_##path};
+
+CSK_PATH(portable, )
+#ifdef __x86_64__
+CSK_PATH(avx2, __attribute__((target("avx2,bmi2"))))
+CSK_PATH(avx512, __attribute__((target("avx512f,avx512dq,avx512bw,avx512vl,bmi2"))))
+#endif
+
+/* This machine's paths from the slowest up, and NULL past the last. */
+static inline const csk_kernels *csk_cpu_path(unsigned index) {
+    if (index == 0) return &csk_portable;
+#ifdef __x86_64__
+    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("bmi2")) return NULL;
+    if (index == 1) return &csk_avx2;
+    if (index == 2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
+        __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl"))
+        return &csk_avx512;
+#endif
+    return NULL;
+}
+
+#endif
