@@ -50,6 +50,8 @@ def batches(source: Input) -> Iterator[KeyBatch]:
         raise
     yield capture.take()
     _check_link(capture.decoder)
+    if capture.untimed and not capture.counted:
+        raise ValueError("its packets have no times, as in simple packet blocks")
     if capture.held and not capture.position:
         raise ValueError("the capture is cut short in its file header")
     if capture.held or cut:
@@ -67,6 +69,7 @@ class _Capture:
         self.decoder = _decoder(source.options)
         self.held = bytearray()
         self.position = 0  # of the first byte that is not decoded
+        self.counted = self.untimed = 0  # packets
 
     def feed(self, chunk: bytes) -> Iterator[KeyBatch]:
         start = 0
@@ -85,7 +88,10 @@ class _Capture:
     def take(self) -> KeyBatch:
         for reason, count in self.decoder.take_skipped().items():
             self._source.skip(reason, count)
-        return self.decoder.take()
+            self.untimed += count * (reason == "no time")
+        batch = self.decoder.take()
+        self.counted += len(batch)
+        return batch
 
     def _decode(self, data: bytes | bytearray, start: int) -> Generator[KeyBatch, None, int]:
         """Yields the batches that fill up, and returns where the whole records end."""

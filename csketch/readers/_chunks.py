@@ -5,6 +5,7 @@ holds when it meets one, which is how records from a pipe are counted as they ar
 """
 
 import os
+import re
 import select
 import stat
 from collections.abc import Callable, Iterator
@@ -19,6 +20,8 @@ Chunks = Iterator[bytes]
 CHUNK = 1 << 18  # bytes: a chunk and the positions of its keys fit in the L2 cache
 PAUSE = b""
 _PATIENCE = 0.05  # seconds for which bytes from a pipe wait for more
+_LONGEST_MAGIC = 12
+_WHOLE_LINE = re.compile(rb"(?!\n\r\r\n)[\r\n]*[^\r\n]+[\r\n]")  # pcapng starts with line ends
 
 
 class CutShort(ValueError):
@@ -87,8 +90,7 @@ def peek(chunks: Chunks, size: int = 4096) -> tuple[bytes, Chunks]:
             head += chunk[: size - len(head)]
             if len(head) == size:
                 break
-            ends_line = head.strip() and head.endswith((b"\n", b"\r", b"\n\0"))
-            if not chunk and (len(head) >= 12 or ends_line):
+            if not chunk and (len(head) >= _LONGEST_MAGIC or _WHOLE_LINE.match(head)):
                 break
     except ValueError as error:
         if not head:

@@ -13,7 +13,7 @@ _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
 class Options(NamedTuple):
-    """Each of `key`, `weight` and `time` is empty, or holds names and numbers as they were given."""
+    """`key`, `weight` and `time` are empty, or hold names and numbers as they were given."""
 
     format: str | None
     key: tuple[str | int, ...]

@@ -30,7 +30,7 @@ def batches(source: Input) -> Iterator[KeyBatch]:
 
 def _file_batches(source: Input, file: Any) -> Iterator[KeyBatch]:
     read_before = source.tally.bytes_read
-    unread = file.seek(0, 2) - source.bytes_read if file is source.seekable_file else 0
+    unread = 0 if source.seekable_file is None else file.seek(0, 2) - source.bytes_read
     try:
         parquet = pq.ParquetFile(file, buffer_size=_BUFFER, pre_buffer=False)
         paths = list(_leaves(parquet.schema_arrow))

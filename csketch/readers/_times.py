@@ -85,10 +85,12 @@ def _from_text(column: pa.Array) -> NDArray[np.int64]:
         except ValueError as error:
             row = int((rows == i).argmax())
             raise BadCell(row, f"the time {shown(column, row)} {error}") from None
-    return np.array(times, np.int64)[rows]
+    return np.array(times, np.int64).take(rows)
 
 
 def _parse(text: str) -> int:
+    if not text:
+        raise ValueError("is missing")
     if _NUMBER.fullmatch(text):
         number = Decimal(text.replace(",", "."))
         time = int(number * int(_UNITS[sum(abs(number) >= s for s in _UNIT_STARTS.tolist())]))

@@ -316,9 +316,9 @@ CSK_INLINE size_t csk_usual_packet_key(const uint8_t *frame, size_t captured, cs
                                        uint8_t *key) {
     if (CSK_UNLIKELY(captured < 42)) return 0;
     const uint8_t *ip = frame + (csk_be16(frame + 12) == 0x8100 ? 18 : 14);
-    bool usual = ((csk_load32(ip - 2) & 0xFFFFFF) == 0x450008) & /* EtherType, version, length */
-                 (csk_be16(ip + 2) >= 20) & !(csk_be16(ip + 6) & 0x1FFF) &
-                 ((ip[9] == CSK_TCP) | (ip[9] == CSK_UDP));
+    bool usual = (csk_load32(ip - 2) & 0xFFFFFF) == 0x450008 && /* EtherType, version, length */
+                 csk_be16(ip + 2) >= 20 && !(csk_be16(ip + 6) & 0x1FFF) &&
+                 (ip[9] == CSK_TCP) + (ip[9] == CSK_UDP); /* a sum, since no branch predicts it */
     if (CSK_UNLIKELY(!usual)) return 0;
     return csk_write_key(choice.kind, ip + 12, 4, choice.prefix4, ip[9], ip + 20, key);
 }
