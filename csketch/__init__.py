@@ -1,5 +1,6 @@
 """Estimate how often each key occurs in a stream, in fixed memory."""
 
+from csketch._adaptive import AdaptiveSketch
 from csketch._learned import LearnedSketch
 from csketch._sketch import Sketch, from_bytes, load
 from csketch._standard import CountMin, CountSketch
@@ -9,6 +10,7 @@ from csketch.readers import read
 __version__ = "0.1.0"
 
 __all__ = [
+    "AdaptiveSketch",
     "CountMin",
     "CountSketch",
     "KeySetOracle",

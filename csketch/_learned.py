@@ -118,11 +118,6 @@ class LearnedSketch(LearnedCore, Sketch):
             return self._family
         return self._table_family if self._resident else self._oracle._family
 
-    def _update_family(self) -> Family | None:
-        # An oracle's text or numbers may turn out to spell flows or ports: see `_prepare`.
-        family = self._query_family()
-        return None if not self._family and family in (Family.TEXT, Family.INTEGER) else family
-
     def _oracle_for(self, family: Family | None) -> Any:
         return self.oracle._for_family(family) if family and self._name is None else self._oracle
 

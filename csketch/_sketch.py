@@ -18,6 +18,7 @@ from csketch._core.keys import BadItem, KeyBatch
 from csketch._core.stream import batches, one_key
 from csketch._core.weights import finite_weights, weight_chunks, whole_weights
 from csketch._fields import Fields, State, damaged, same_state
+from csketch._report import FitReport, restore_report
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -32,6 +33,8 @@ class Sketch(Engine):
 
     A sketch may be shared between threads. Each batch of an update is counted under its lock.
     """
+
+    fit_report: FitReport | None = None  # what `csketch.fit` chose, if it made this sketch
 
     _kind: ClassVar[str]
     _fraction_hint: ClassVar[str] = "use dtype='float64' for fractions"
@@ -86,8 +89,12 @@ class Sketch(Engine):
         return self._family
 
     def _update_family(self) -> Family | None:
-        """The family that an update's keys must be, or spell."""
-        return self._query_family()
+        """The family that an update's keys must be, or spell.
+
+        An oracle's text or integers fix none: `_prepare` may find that they spell flows or ports.
+        """
+        family = self._query_family()
+        return None if not self._family and family in (Family.TEXT, Family.INTEGER) else family
 
     def _user_oracle(self) -> object:
         """The user's own oracle, which is not part of the state."""
@@ -140,8 +147,6 @@ class Sketch(Engine):
             )
         elif status == engine.OVERFLOW:
             error = BadItem(OverflowError, f"a counter or the total of {self!r} would overflow")
-        elif status:
-            error = BadItem(MemoryError, "no memory to rebuild the heavy table")
         return done, error
 
     def estimate(self, keys: Any) -> NDArray[Any]:
@@ -255,7 +260,8 @@ class Sketch(Engine):
 
     def _whole_state(self) -> State:
         family = self._family and self._family.label
-        return {"kind": self._kind, "family": family, "total": self._total, **self._state()}
+        state = {"kind": self._kind, "family": family, "total": self._total, **self._state()}
+        return state | {"fit": self.fit_report._asdict()} if self.fit_report else state
 
     @classmethod
     def _restore(cls, fields: Fields, oracle: object) -> "Self":
@@ -270,6 +276,8 @@ class Sketch(Engine):
         if total and not family:
             raise damaged("it has counts but no family of keys")
         sketch._mark_counted(family, total)
+        if fields.has("fit"):
+            sketch.fit_report = restore_report(fields.part("fit"))
         return sketch
 
     def copy(self) -> "Self":
@@ -299,7 +307,8 @@ class Sketch(Engine):
         if not isinstance(other, Sketch):
             return NotImplemented
         with Hold(self, other):
-            return same_state(self._whole_state(), other._whole_state())
+            ours, theirs = (side._whole_state() | {"fit": None} for side in (self, other))
+            return same_state(ours, theirs)
 
     def __repr__(self) -> str:
         settings = ", ".join(f"{name}={value!r}" for name, value in self._settings().items())

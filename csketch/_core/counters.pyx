@@ -118,9 +118,8 @@ cdef class Counters(Engine):
         self.peak += mass
         return True
 
-    cdef size_t count_block(self, const csk_block* block, const number* weights) noexcept nogil:
+    cdef void count_block(self, const csk_block* block, const number* weights) noexcept nogil:
         self.count_hashes(block.h1, block.h2, block.keys.count, weights)
-        return block.keys.count
 
     cdef void count_hashes(
         self, const uint64_t* h1, const uint64_t* h2, size_t n, const number* weights

@@ -46,7 +46,7 @@ cdef class Engine:
 
     # What each kind of sketch defines. NULL weights are ones.
     cdef bint reserve(self, double mass, size_t n) noexcept nogil
-    cdef size_t count_block(self, const csk_block* block, const number* weights) noexcept nogil
+    cdef void count_block(self, const csk_block* block, const number* weights) noexcept nogil
     cdef csk_status count_one(self, const csk_key* key, number weight) noexcept nogil
     cdef void estimate_block(self, const csk_block* block, number* out) noexcept nogil
     cdef number estimate_one(self, const csk_key* key) noexcept nogil

@@ -18,8 +18,8 @@ from libc.stdint cimport uint8_t
 from csketch._core.block cimport (CSK_BLOCK, csk_block_key, csk_hash_block, csk_hash_bytes,
                                   csk_hash_int, csk_hash_seed)
 from csketch._core.cpu cimport kernels
-from csketch._core.keys cimport (CSK_NEGATIVE, CSK_NO_MEMORY, CSK_OK, CSK_OVERFLOW, INTEGER,
-                                 NO_FAMILY, TEXT, KeyBatch)
+from csketch._core.keys cimport (CSK_NEGATIVE, CSK_OK, CSK_OVERFLOW, INTEGER, NO_FAMILY, TEXT,
+                                 KeyBatch)
 
 import numpy as np
 
@@ -137,12 +137,12 @@ cdef class Engine:
         """Whether n keys with this much weight in all can be counted without checks."""
         return False
 
-    cdef size_t count_block(self, const csk_block* block, const number* weights) noexcept nogil:
-        """Count without checks. Returns the keys counted: fewer than all only if out of memory."""
-        return 0
+    cdef void count_block(self, const csk_block* block, const number* weights) noexcept nogil:
+        """Count a block that `reserve` has passed."""
 
     cdef csk_status count_one(self, const csk_key* key, number weight) noexcept nogil:
-        return CSK_NO_MEMORY
+        """Count one key with checks, changing nothing if it fails."""
+        return CSK_OVERFLOW
 
     cdef void estimate_block(self, const csk_block* block, number* out) noexcept nogil:
         cdef csk_key key
@@ -211,11 +211,8 @@ cdef class Engine:
                 < safe_size(self.fractional)
                 and self.reserve(mass, n)
             ):
-                i = self.count_block(&block, part)
-                self.tally(part, i)
-                if i < n:
-                    status[0] = CSK_NO_MEMORY
-                    return first + i
+                self.count_block(&block, part)
+                self.tally(part, n)
             else:
                 for i in range(n):
                     csk_block_key(&key, &block, i)
@@ -324,12 +321,17 @@ cdef class Engine:
     def __getitem__(self, key):
         cdef csk_key hashed
         cdef number estimate
-        if (
-            self.needs_calibration and self.calibrated_at != self._version
-            or not self.quick_key(key, &hashed)
-        ):
+        if not self.quick_key(key, &hashed):
             return self._estimate_any(key)
-        estimate = self.estimate_one(&hashed)
+        if self.needs_calibration and self.calibrated_at != self._version:
+            self.enter()
+            try:
+                self.refresh()
+                estimate = self.estimate_one(&hashed)
+            finally:
+                self.leave()
+        else:
+            estimate = self.estimate_one(&hashed)
         if self.fractional:
             return estimate.real
         return estimate.whole

@@ -6,7 +6,6 @@ cdef extern from "csketch/keys.h" nogil:
         CSK_OK
         CSK_OVERFLOW
         CSK_NEGATIVE
-        CSK_NO_MEMORY
 
     ctypedef struct csk_keys:
         size_t count

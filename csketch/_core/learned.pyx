@@ -91,7 +91,7 @@ cdef class LearnedCore(Engine):
             and self._counters.reserve(mass, n)
         )
 
-    cdef size_t count_block(self, const csk_block* block, const number* weights) noexcept nogil:
+    cdef void count_block(self, const csk_block* block, const number* weights) noexcept nogil:
         cdef csk_split split
         cdef csk_layout layout = self._table.table.layout
         cdef uint64_t h1[CSK_BLOCK]
@@ -123,7 +123,6 @@ cdef class LearnedCore(Engine):
             weights = light
         self._counters.count_hashes(h1, h2, split.misses, weights)
         self._counters.tally(weights, split.misses)
-        return block.keys.count
 
     cdef csk_status count_one(self, const csk_key* key, number weight) noexcept nogil:
         cdef csk_entry entry = csk_exact_find(&self._table.table, key)

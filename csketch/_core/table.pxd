@@ -28,6 +28,7 @@ cdef extern from "csketch/exact.h" nogil:
         uint32_t size
         size_t used
         size_t arena_size
+        size_t arena_end
         size_t arena_live
 
     ctypedef struct csk_split:

@@ -12,11 +12,16 @@
 
 #define CSK_INLINE static inline __attribute__((always_inline))
 #define CSK_OUTLINE static __attribute__((noinline, unused))
+#ifdef __x86_64__
+#define CSK_BMI2 __attribute__((target("bmi,bmi2"))) /* shifts by a variable in one instruction */
+#else
+#define CSK_BMI2
+#endif
 #define CSK_LIKELY(x) __builtin_expect(!!(x), 1)
 #define CSK_UNLIKELY(x) __builtin_expect(!!(x), 0)
 
 /* Why an update stopped. The key that it stopped at has changed nothing. */
-typedef enum { CSK_OK, CSK_OVERFLOW, CSK_NEGATIVE, CSK_NO_MEMORY } csk_status;
+typedef enum { CSK_OK, CSK_OVERFLOW, CSK_NEGATIVE } csk_status;
 
 CSK_INLINE uint64_t csk_load64(const void *p) {
     uint64_t value;

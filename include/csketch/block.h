@@ -30,6 +30,7 @@ typedef struct {
 /* The loops that gain from vector instructions. kernels.h fills one table for each CPU path. */
 typedef struct {
     const char *name;
+    int bmi2; /* whether scalar loops that are compiled with CSK_BMI2 may run */
     void (*hash_ints)(const uint64_t *ints, size_t n, uint64_t mark, uint32_t seed, uint64_t *h1,
                       uint64_t *h2);
     void (*hash_cells)(const uint64_t *low, const uint64_t *high, size_t n, uint32_t seed,

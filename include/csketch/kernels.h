@@ -49,7 +49,7 @@ CSK_INLINE void csk_place_body(const uint64_t *h1, const uint64_t *h2, size_t n,
         for (size_t i = 0; i < n; i++) signs[i] = 1 - 2 * (int32_t)(lane[i] >> 32 * (row % 2) & 1);
 }
 
-#define CSK_PATH(path, attributes)                                                               \
+#define CSK_PATH(path, bmi2, attributes)                                                         \
     attributes static void csk_hash_ints_##path(const uint64_t *ints, size_t n, uint64_t mark,   \
                                                 uint32_t seed, uint64_t *h1, uint64_t *h2) {     \
         csk_hash_ints_body(ints, n, mark, seed, h1, h2);                                         \
@@ -64,20 +64,22 @@ CSK_INLINE void csk_place_body(const uint64_t *h1, const uint64_t *h2, size_t n,
                                             int32_t *signs) {                                    \
         csk_place_body(h1, h2, n, row, width, buckets, signs);                                   \
     }                                                                                            \
-    static const csk_kernels csk_##path = {#path, csk_hash_ints_##path, csk_hash_cells_##path,   \
-                                           csk_place_##path};
+    static const csk_kernels csk_##path = {#path, bmi2, csk_hash_ints_##path,                    \
+                                           csk_hash_cells_##path, csk_place_##path};
 
-CSK_PATH(portable, )
+CSK_PATH(portable, 0, )
 #ifdef __x86_64__
-CSK_PATH(avx2, __attribute__((target("avx2,bmi2"))))
-CSK_PATH(avx512, __attribute__((target("avx512f,avx512dq,avx512bw,avx512vl,bmi2"))))
+CSK_PATH(avx2, 1, __attribute__((target("avx2,bmi2"))))
+CSK_PATH(avx512, 1, __attribute__((target("avx512f,avx512dq,avx512bw,avx512vl,bmi2"))))
 #endif
 
 /* This machine's paths from the slowest up, and NULL past the last. */
 static inline const csk_kernels *csk_cpu_path(unsigned index) {
     if (index == 0) return &csk_portable;
 #ifdef __x86_64__
-    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("bmi2")) return NULL;
+    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("bmi") ||
+        !__builtin_cpu_supports("bmi2"))
+        return NULL;
     if (index == 1) return &csk_avx2;
     if (index == 2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
         __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl"))
