@@ -1,0 +1,7 @@
+"""`python -m csketch`."""
+
+import sys
+
+from csketch.cli import main
+
+sys.exit(main())

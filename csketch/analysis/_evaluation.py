@@ -1,0 +1,167 @@
+"""Every method against exact counts, on the user's own data."""
+
+import pickle
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+
+import csketch
+from csketch._adaptive import AdaptiveSketch
+from csketch._arguments import memory_bytes, seed_number
+from csketch._core.family import Family
+from csketch._core.keys import KeyBatch
+from csketch._core.stream import batches
+from csketch._core.table import MAX_CAPACITY
+from csketch._history import Tally
+from csketch._learned import LearnedSketch
+from csketch._sketch import Sketch
+from csketch._standard import CountMin, CountSketch
+from csketch.analysis._decimals import allow_decimals
+from csketch.analysis._measures import top_k_recall
+from csketch.analysis._methods import Kind, error_of, learned_sketches, standard_sketches
+
+MEMORIES = ("16KiB", "32KiB", "64KiB", "128KiB", "256KiB")
+TOP = 100
+
+_LEAST_MEMORY = 4096
+_KEPT_IN_MEMORY = 128 << 20
+_KINDS: dict[str, Kind] = {"Count-Min": CountMin, "Count-Sketch": CountSketch}
+
+
+class Score(NamedTuple):
+    """How one method did within one budget, at its best `setting`.
+
+    `error` is the weighted error, and `recall` the share of the true top 100 that the sketch lists
+    in its own, or None if it holds no keys. `sketch` has counted the data.
+    """
+
+    method: str
+    memory: int
+    error: float
+    recall: float | None
+    setting: str
+    sketch: Sketch
+
+
+def evaluate(
+    data: Any,
+    memories: Iterable[int | str] | int | str = MEMORIES,
+    *,
+    history: Any = None,
+    seed: int = 0,
+) -> list[Score]:
+    """Score each method within each budget, against the exact counts of `data`.
+
+    `data` and `history` are anything that `update` takes, and are read once. A history adds the
+    methods that learn. The standard and learned sketches get the setting that proves best on
+    `data` itself, and 32-bit counters if the total fits; the adaptive and fitted ones get no such
+    hindsight. Exact counts take memory for each distinct key, and long input goes to a temporary
+    file.
+    """
+    given = [memories] if isinstance(memories, int | float | str) else memories
+    budgets, seed = sorted(set(map(memory_bytes, given))), seed_number(seed)
+    if not budgets:
+        raise ValueError("memories must hold at least one budget")
+    if budgets[0] < _LEAST_MEMORY:
+        raise ValueError(f"memory must be at least {_LEAST_MEMORY} bytes, not {budgets[0]}")
+    with ExitStack() as files:
+
+        def recorded(name: str, keys: Any, family: Family | None) -> _Recording:
+            file = files.enter_context(tempfile.SpooledTemporaryFile(_KEPT_IN_MEMORY))
+            return _Recording(name, batches(keys, family=family), file)
+
+        present = recorded("input", data, None)
+        past = None if history is None else recorded("history", history, present.counts.family)
+        return [score for memory in budgets for score in _scores(present, past, memory, seed)]
+
+
+class _Recording:
+    """A stream that can be replayed, and its exact counts, heaviest first."""
+
+    def __init__(self, name: str, stream: Iterator[KeyBatch], file: IO[bytes]) -> None:
+        self._file, self._batches = file, 0
+        self._fractional = False
+        tally = Tally(MAX_CAPACITY)
+        for batch in stream:
+            tally.update(batch)
+            if (weights := batch.weights) is not None:
+                if weights.min() < 0:
+                    raise ValueError(f"the {name} has a negative weight, which most methods refuse")
+                self._fractional |= bool((weights % 1).any())
+            pickle.dump(KeyBatch.concatenate([batch.with_columns(weights)]), file)
+            self._batches += 1
+        if not tally.exact:
+            raise ValueError(
+                f"the {name} has too many long keys to count exactly; use a part of it"
+            )
+        self.counts = tally.counts()
+        assert self.counts.weights is not None
+        self._totals = self.counts.weights
+        if not self._totals.any():
+            raise ValueError(f"the {name} holds no keys")
+
+    def __iter__(self) -> Iterator[KeyBatch]:
+        self._file.seek(0)
+        for _ in range(self._batches):
+            yield pickle.load(self._file)
+
+    @property
+    def dtype(self) -> str:
+        """The narrowest counters that hold any count."""
+        if self._fractional:
+            return "float64"
+        return "int32" if self._totals.sum() < 2**31 else "int64"
+
+    def replay(self, sketch: Sketch) -> Sketch:
+        for batch in self:
+            if isinstance(sketch, AdaptiveSketch):
+                batch, _ = allow_decimals(sketch, batch)
+            sketch.update(batch)
+        return sketch
+
+    def load(self, sketch: Sketch) -> Sketch:
+        """As `replay` but quicker, for a sketch to which the order of keys makes no difference."""
+        sketch.update(self.counts)
+        return sketch
+
+    def recall(self, sketch: Sketch) -> float | None:
+        if isinstance(sketch, CountMin | CountSketch):
+            return None
+        last = self._totals[:TOP][-1]
+        heavy = self.counts[: np.count_nonzero(self._totals >= last)]
+        true = dict(zip(heavy.sort_keys(), self._totals, strict=False))
+        return top_k_recall(true, sketch._heaviest(TOP)[0].sort_keys(), TOP)
+
+
+def _scores(data: _Recording, history: _Recording | None, memory: int, seed: int) -> list[Score]:
+    options: dict[str, Any] = {"seed": seed, "dtype": data.dtype}
+    methods: dict[str, Iterable[Sketch]] = {
+        name: map(data.load, standard_sketches(kind, memory, **options))
+        for name, kind in _KINDS.items()
+    }
+    conservative = standard_sketches(CountMin, memory, conservative=True, **options)
+    methods["conservative Count-Min"] = map(data.replay, conservative)
+    if history:
+        for name, kind in _KINDS.items():
+            learned = learned_sketches(kind, memory, history.counts, **options)
+            methods[f"learned {name}"] = map(data.load, learned)
+    methods["adaptive"] = [data.replay(AdaptiveSketch(memory, seed))]
+    if history:
+        methods["fitted"] = [data.replay(csketch.fit(history, memory, seed=seed))]
+    scores = []
+    for method, sketches in methods.items():
+        tried = ((error_of(sketch, data.counts), sketch) for sketch in sketches)
+        error, best = min(tried, key=lambda pair: pair[0])
+        scores.append(Score(method, memory, error, data.recall(best), _setting(best), best))
+    return scores
+
+
+def _setting(sketch: Sketch) -> str:
+    if sketch.fit_report:
+        return sketch.fit_report.design
+    if isinstance(sketch, LearnedSketch):
+        return f"{_setting(sketch._counters)}, {sketch.capacity:,} keys"
+    return f"depth {sketch.depth}" if isinstance(sketch, CountMin | CountSketch) else "default"

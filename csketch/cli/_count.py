@@ -1,0 +1,236 @@
+"""`csketch count`."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+import click
+
+from csketch._adaptive import AdaptiveSketch
+from csketch._epochs import Period, duration, split, successor
+from csketch._sketch import Sketch
+from csketch._standard import CountMin, CountSketch
+from csketch._threads import MAX_JOBS, cores
+from csketch.cli import _options as options
+from csketch.cli._counter import Counter
+from csketch.cli._files import check_sketch_output, load_sketch
+from csketch.cli._messages import describe, say
+from csketch.cli._output import Printer, number_cell, on_terminal, write
+from csketch.cli._progress import progress, report_skipped
+from csketch.cli._results import Result
+from csketch.cli._signals import Signals
+from csketch.readers import Reader
+
+_STANDARD: dict[str, type[CountMin | CountSketch]] = {
+    "countmin": CountMin,
+    "countsketch": CountSketch,
+}
+_START = "{start}"
+
+
+@click.command(short_help="Count the keys of files, captures or tables, and list the heaviest.")
+@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
+@options.top
+@options.memory
+@click.option(
+    "--sketch",
+    "kind",
+    type=click.Choice(["adaptive", *_STANDARD], case_sensitive=False),
+    default="adaptive",
+    help="The kind of sketch.  [default: adaptive]",
+)
+@options.learn_from
+@click.option("--like", metavar="FITTED", help="Start from a saved sketch's tuning.")
+@click.option(
+    "--every",
+    type=options.Parsed("time", duration),
+    help="List each epoch of this length apart, such as 60s, 5m or 1h.",
+)
+@click.option("--time", metavar="COLUMN", help="A table's column of times, for --every.")
+@click.option(
+    "--jobs",
+    "-j",
+    type=options.whole("jobs", 0, MAX_JOBS),
+    default=1,
+    help="Threads to count on, each with a sketch; 0 is one for each core.  [default: 1]",
+)
+@click.option(
+    "--output",
+    "-o",
+    metavar="OUT.csk",
+    help=f"Save the sketch. With --every, a name with {_START} in it saves each epoch.",
+)
+@options.output_format
+@options.seed
+@options.reading
+def count(
+    inputs: tuple[str, ...],
+    top: int,
+    memory: int,
+    kind: str,
+    learn_from: tuple[str, ...],
+    like: str | None,
+    every: timedelta | None,
+    time: str | None,
+    jobs: int,
+    output: str | None,
+    style: str,
+    seed: int,
+    source: options.Source,
+) -> None:
+    """Count the keys of each INPUT, and list the heaviest with bounds on their true counts.
+
+    An INPUT is a file of one key a line, a packet capture, or a table, and may be compressed.
+    '-' is standard input.
+
+    \b
+      csketch count words.txt
+      csketch count trace.pcap.gz --key src --weight bytes --top 20
+      tcpdump -U -w - | csketch count - --every 60s
+    """
+    _check_options(output)
+    reader = source.read(inputs, time)
+    history = source.read(learn_from) if learn_from else None
+    sources = [*inputs, *learn_from, *([like] if like else [])]
+    if output is not None:
+        check_sketch_output(output, sources)
+    if like is not None:
+        sketch = load_sketch(like)
+        sketch.clear()
+    else:
+        sketch = _new_sketch(kind, memory, seed, history, source.weighted)
+
+    with Signals() as signals:
+        run = _Run(reader, top, jobs or cores(), style, signals)
+        if every:
+            run.in_epochs(sketch, every, output, sources)
+        else:
+            run.at_once(sketch, output, sources)
+    report_skipped(reader)
+    if signals.received:
+        say("stopped early; the counts are those of the input so far")
+        raise click.exceptions.Exit(128 + signals.received)
+
+
+def _check_options(output: str | None) -> None:
+    settled = {"memory": "memory", "kind": "sketch", "learn_from": "learn-from", "seed": "seed"}
+    for name, flag in settled.items():
+        if options.given("like") and options.given(name):
+            raise click.UsageError(f"--like sets the whole sketch, so leave out --{flag}")
+    if not options.given("every"):
+        if options.given("time"):
+            raise click.UsageError("--time is for counting in epochs, so add --every")
+        if output and _START in output:
+            raise click.UsageError(f"{_START} in -o is for counting in epochs, so add --every")
+
+
+def _new_sketch(
+    kind: str, memory: int, seed: int, history: Reader | None, weighted: bool
+) -> Sketch:
+    # Whether weights have fractions shows only as they are read; whole ones stay exact to 2**53.
+    dtype = "float64" if weighted else "int64"
+    if history is None:
+        if kind in _STANDARD:
+            return _STANDARD[kind].from_memory(memory, seed=seed, dtype=dtype)
+        return AdaptiveSketch(memory, seed)
+    sketch: Sketch
+    with progress("learning", history):
+        if kind in _STANDARD:
+            from csketch.analysis._methods import tuned_learned
+
+            sketch = tuned_learned(_STANDARD[kind], history, memory, seed, dtype)
+        else:
+            from csketch import fit
+
+            sketch = fit(history, memory, seed=seed)
+    report_skipped(history, " in the history")
+    if sketch.fit_report:
+        say(str(sketch.fit_report))
+    return sketch
+
+
+class _Run:
+    def __init__(self, reader: Reader, top: int, jobs: int, style: str, signals: Signals) -> None:
+        self._reader, self._top, self._jobs = reader, top, jobs
+        self._style, self._signals = style, signals
+
+    def at_once(self, sketch: Sketch, output: str | None, sources: Sequence[str]) -> None:
+        counter = Counter.listing(sketch, self._top)
+        try:
+            with progress("counting", self._reader):
+                self._signals.unless_received(counter.update, self._reader, self._jobs)
+        except (OSError, OverflowError, ValueError) as error:
+            self._rescue(sketch, output, sources, error)
+            raise
+        # Neither a closed pipe nor a full disk may cost the other result.
+        try:
+            if output:
+                sketch.save(output)
+        finally:
+            Printer(self._style).results(counter.heaviest(self._top), sketch.total())
+        if not sketch._family:
+            say("the input holds no keys")
+
+    def in_epochs(
+        self, sketch: Sketch, every: timedelta, output: str | None, sources: Sequence[str]
+    ) -> None:
+        printer = Printer(self._style, ["start", "end", *Result._fields])
+        whole = sketch.copy() if output and _START not in output else None
+        periods = split(self._reader, every)
+        late = number = 0
+        try:
+            # On a terminal, the epochs themselves show the progress.
+            with progress("counting", self._reader, shown=not on_terminal()):
+                while period := self._signals.unless_received(next, periods, None):
+                    counter = Counter.listing(sketch, self._top)
+                    try:
+                        self._signals.unless_received(counter.update, period, self._jobs)
+                    finally:
+                        if whole is not None:
+                            whole.merge(sketch)
+                    if output and whole is None:
+                        stamp = _stamp(period.start, every).replace("-", "").replace(":", "")
+                        check_sketch_output(path := output.replace(_START, stamp), sources)
+                        sketch.save(path)
+                    self._print_epoch(printer, period, counter, first=not number)
+                    late, number = late + period.late, number + 1
+                    sketch = successor(sketch)
+        except (OSError, OverflowError, ValueError) as error:
+            if whole is not None:
+                self._rescue(whole, output, sources, error)
+            raise
+        if output and whole is not None:
+            whole.save(output)
+        if late:
+            say(f"late records, counted in the epoch that was open when they came: {late:,}")
+        if not number:
+            say("the input holds no keys")
+
+    def _print_epoch(self, printer: Printer, period: Period, counter: Counter, first: bool) -> None:
+        start, end = (_stamp(at, period.end - period.start) for at in (period.start, period.end))
+        heaviest, total = counter.heaviest(self._top), counter.sketch.total()
+        if printer.style != "table":
+            printer.records((start, end, *result) for result in heaviest)
+            return
+        late = f", {period.late:,} late" if period.late else ""
+        gap = "" if first or not self._top else "\n"
+        write([f"{gap}{start} to {end}: total {number_cell(total)}{late}"])
+        printer.results(heaviest, total)
+
+    def _rescue(
+        self, sketch: Sketch, output: str | None, sources: Sequence[str], error: Exception
+    ) -> None:
+        """Keep the counts of a pipe, which cannot be read again. The file `output` stays whole."""
+        if not output or not sketch._family or self._reader._bytes_total is not None:
+            return
+        path = f"{output}.partial"
+        try:
+            check_sketch_output(path, sources)
+            sketch.save(path)
+        except (OSError, ValueError):
+            return
+        raise ValueError(f"{describe(error)}; the counts so far are in {path}")
+
+
+def _stamp(moment: datetime, every: timedelta) -> str:
+    timespec = "microseconds" if every.microseconds % 1000 else "milliseconds"
+    return moment.isoformat(timespec=timespec if every.microseconds else "seconds")[:-6] + "Z"

@@ -1,0 +1,90 @@
+"""`csketch diff`."""
+
+from typing import Any, NamedTuple
+
+import click
+import numpy as np
+
+from csketch._core.keys import KeyBatch
+from csketch._sketch import Sketch, heaviest_first
+from csketch.cli import _options as options
+from csketch.cli._files import load_sketch
+from csketch.cli._output import Printer, bounds_cell, key_cell, number_cell, print_table
+from csketch.cli._results import CONFIDENCE, holds_keys, results, typed_keys
+from csketch.oracles._keyset import distinct
+
+# A change's bounds rest on three others: before, after, and those of the sketches' difference.
+_EACH = 1 - (1 - CONFIDENCE) / 3
+
+
+class _Change(NamedTuple):
+    key: Any
+    estimate: float
+    lower: float
+    upper: float
+    before: float
+    after: float
+
+
+@click.command(short_help="List the keys that changed most between two saved sketches.")
+@click.argument("paths", metavar="BEFORE AFTER", nargs=2)
+@click.argument("keys", metavar="[KEY]...", nargs=-1)
+@options.top
+@options.output_format
+def diff(paths: tuple[str, str], keys: tuple[str, ...], top: int, style: str) -> None:
+    """List the keys whose counts rose or fell most from BEFORE to AFTER, with bounds.
+
+    The keys compared are those that either sketch holds, or else each KEY. The sketches may
+    differ in kind and size.
+    """
+    before, after = map(load_sketch, paths)
+    families = before._query_family(), after._query_family()
+    if families[0] and families[1] and families[0] is not families[1]:
+        raise ValueError(
+            f"{paths[0]} has {families[0].label} keys, but {paths[1]} has {families[1].label} keys"
+        )
+    if keys:
+        held = [typed_keys(keys, families[0] or families[1])]
+        top = top if options.given("top") else len(keys)
+    else:
+        held = [sketch._heaviest(None)[0] for sketch in (before, after) if holds_keys(sketch)]
+    if not held:
+        raise ValueError("neither sketch holds keys, so name the keys to compare after the files")
+    held = [batch for batch in held if len(batch)]
+    changes = _changes(before, after, distinct(KeyBatch.concatenate(held)), top) if held else []
+    if style != "table":
+        Printer(style, _Change._fields).records(changes)
+        return
+    rows = [
+        [
+            key_cell(change.key),
+            number_cell(change.before),
+            number_cell(change.after),
+            number_cell(change.estimate, "+"),
+            bounds_cell(change.lower, change.upper, "+"),
+        ]
+        for change in changes
+    ]
+    print_table(["key", "before", "after", "change", "bounds"], rows)
+
+
+def _changes(before: Sketch, after: Sketch, keys: KeyBatch, top: int) -> list[_Change]:
+    old, new = results(before, keys, _EACH), results(after, keys, _EACH)
+    spans = [(b.lower - a.upper, b.upper - a.lower) for a, b in zip(old, new, strict=True)]
+    try:
+        # What did not change cancels in the difference of linear sketches, and its noise with it.
+        direct = results(after - before, keys, _EACH)
+    except (OverflowError, TypeError, ValueError):
+        direct = []
+    for i, result in enumerate(direct):
+        lower, upper = max(spans[i][0], result.lower), min(spans[i][1], result.upper)
+        if lower <= upper:
+            spans[i] = lower, upper
+    changes = []
+    for a, b, (lower, upper) in zip(old, new, spans, strict=True):
+        estimate = min(max(b.estimate - a.estimate, lower), upper)
+        # Nine decimals are the most that a sketch holds exactly; the rest is dust.
+        rounded = (round(number, 9) for number in (estimate, lower, upper))
+        changes.append(_Change._make([a.key, *rounded, a.estimate, b.estimate]))
+    sizes = np.abs([change.estimate for change in changes])
+    return [changes[i] for i in heaviest_first(keys, sizes, top)]

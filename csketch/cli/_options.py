@@ -1,0 +1,136 @@
+"""The options that several commands share."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import click
+
+from csketch._arguments import memory_bytes
+from csketch.readers import Reader, read
+
+Command = Callable[..., Any]
+
+DEFAULT_MEMORY = "1MiB"
+
+
+class Parsed(click.ParamType):  # type: ignore[type-arg, unused-ignore]
+    """A value that one of the library's own functions checks."""
+
+    def __init__(self, name: str, parse: Callable[[Any], object]) -> None:
+        self.name, self._parse = name, parse
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self._parse(value)
+        except ValueError as error:
+            raise click.UsageError(f"--{error}") from None
+
+
+def whole(name: str, low: int, high: int) -> Parsed:
+    def parse(text: str) -> int:
+        try:
+            if low <= int(text) <= high:
+                return int(text)
+        except ValueError:
+            pass
+        raise ValueError(f"{name} must be a whole number from {low} to {high:,}, not {text!r}")
+
+    return Parsed("n", parse)
+
+
+memory = click.option(
+    "--memory",
+    "-m",
+    type=Parsed("size", memory_bytes),
+    default=DEFAULT_MEMORY,
+    help=f"The sketch's size, such as 64KiB or 10MB.  [default: {DEFAULT_MEMORY}]",
+)
+seed = click.option(
+    "--seed", type=whole("seed", 0, 2**32 - 1), default=0, help="The hash's seed.  [default: 0]"
+)
+top = click.option(
+    "--top",
+    "-n",
+    type=whole("top", 0, 10**9),
+    default=10,
+    help="How many keys to list.  [default: 10]",
+)
+learn_from = click.option(
+    "--learn-from",
+    metavar="HISTORY",
+    multiple=True,
+    help="Earlier input to learn from, read with the same options. May be repeated.",
+)
+output_format = click.option(
+    "--format",
+    "style",
+    type=click.Choice(["table", "csv", "json"], case_sensitive=False),
+    default="table",
+    help="How to print the results; json is one object a line.  [default: table]",
+)
+
+_READING = {
+    "key": click.option(
+        "--key",
+        "-k",
+        metavar="KEY",
+        help="For a capture: flow (the default), src, dst, pair, sport, dport, proto, or a prefix "
+        "such as src/24. For a table: column names or numbers, with commas.",
+    ),
+    "weight": click.option(
+        "--weight",
+        "-w",
+        metavar="WEIGHT",
+        help="For a capture: packets (the default) or bytes. For a table: a column.",
+    ),
+    "input_format": click.option(
+        "--input-format",
+        metavar="FORMAT",
+        help="lines, pcap, csv, tsv, whitespace, zeek, jsonl or parquet.  [default: by content]",
+    ),
+    "encoding": click.option("--encoding", metavar="NAME", help="That of text, such as cp1252."),
+    "delimiter": click.option("--delimiter", metavar="CHAR", help="What separates the fields."),
+    "decimal": click.option("--decimal", metavar="MARK", help="The decimal mark: '.' or ','."),
+    "header": click.option(
+        "--header/--no-header", default=None, help="Whether the first row names the columns."
+    ),
+}
+
+
+def reading(command: Command) -> Command:
+    """Add the readers' options. The command gets them as `source`, a `Source`."""
+
+    @functools.wraps(command)
+    def with_source(**options: Any) -> Any:
+        chosen = {name.removeprefix("input_"): options.pop(name) for name in _READING}
+        return command(source=Source(chosen), **options)
+
+    decorated: Command = with_source
+    for option in reversed(_READING.values()):
+        decorated = option(decorated)
+    return decorated
+
+
+class Source:
+    """Makes readers with the options that were given."""
+
+    def __init__(self, options: dict[str, Any]) -> None:
+        self._options = options
+        self._stdin_taken = False
+
+    @property
+    def weighted(self) -> bool:
+        return self._options["weight"] not in (None, "packets")
+
+    def read(self, paths: Sequence[str], time: str | None = None) -> Reader:
+        if paths.count("-") + self._stdin_taken > 1:
+            raise click.UsageError("standard input ('-') can be read only once")
+        self._stdin_taken |= "-" in paths
+        return read(paths, time=time, **self._options)
+
+
+def given(name: str) -> bool:
+    """Whether the user set this parameter of the running command."""
+    source = click.get_current_context().get_parameter_source(name)
+    return source is click.core.ParameterSource.COMMANDLINE

@@ -1,0 +1,68 @@
+"""A progress bar on standard error, if that is a terminal and the work takes a while."""
+
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from csketch.cli._messages import say
+from csketch.readers import Reader
+
+_DELAY = 0.5  # seconds: quicker work is done before rich would be imported
+_TICK = 0.1
+
+
+@contextmanager
+def progress(label: str, reader: Reader | None = None, shown: bool = True) -> Iterator[None]:
+    """Show how far `reader` has come, or with none, that work goes on."""
+    if not (shown and sys.stderr and sys.stderr.isatty()):
+        yield
+        return
+    done = threading.Event()
+    thread = threading.Thread(target=_draw, args=(label, reader, done), daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+
+
+def _draw(label: str, reader: Reader | None, done: threading.Event) -> None:
+    started = time.monotonic()
+    if done.wait(_DELAY):
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    total = reader._bytes_total if reader else None
+    columns: list[str | bars.ProgressColumn] = [label, bars.BarColumn()]
+    if total:
+        columns += [bars.TaskProgressColumn()]
+    if reader:
+        columns += [bars.FileSizeColumn(), bars.TransferSpeedColumn()]
+    bar = bars.Progress(
+        *columns,
+        bars.TimeElapsedColumn(),
+        console=Console(stderr=True),
+        auto_refresh=False,
+        transient=True,
+        redirect_stdout=False,
+    )
+    task = bar.add_task(label, total=None)
+    bar.tasks[0].start_time = started
+    with bar:
+        # A second signal ends the process at once, and would leave the cursor hidden.
+        bar.console.show_cursor()
+        while not done.wait(_TICK):
+            read = reader._bytes_read if reader else 0
+            # The work may go on after the input's end, and a full bar would stop its clock.
+            bar.update(task, total=total, completed=min(read, total - 1) if total else read)
+            bar.refresh()
+
+
+def report_skipped(reader: Reader, where: str = "") -> None:
+    if skipped := reader.skipped:
+        reasons = ", ".join(f"{count:,} ({reason})" for reason, count in skipped.items())
+        say(f"records skipped{where}: {reasons}")
