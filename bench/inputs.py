@@ -130,7 +130,9 @@ def main() -> None:
         folder, table = Path(name), requests()
         paths = {rows: folder / f"{rows}.csv" for rows in (ROWS // 10, ROWS)}
         for rows, path in paths.items():
-            pyarrow.csv.write_csv(table[:rows], path, pyarrow.csv.WriteOptions(quoting_style="none"))
+            pyarrow.csv.write_csv(
+                table[:rows], path, pyarrow.csv.WriteOptions(quoting_style="none")
+            )
         print_table(
             "Inputs, in millions of packets or rows a second",
             ["Job", "csketch", "Peer", "Its rate", "Ratio", "Target"],

@@ -41,7 +41,15 @@ def capture_seeds() -> Iterator[bytes]:
 
 
 def line_seeds() -> Iterator[bytes]:
-    rows = ["key,n", "a,1", " ", '"b, ""c""",2', '"two\nlines" , 3,', '"d" e,4', "é東😀," + "x " * 70]
+    rows = [
+        "key,n",
+        "a,1",
+        " ",
+        '"b, ""c""",2',
+        '"two\nlines" , 3,',
+        '"d" e,4',
+        "é東😀," + "x " * 70,
+    ]
     for delimiter in ",;\t ":
         for end in "\n", "\r\n", "\r":
             yield end.join(rows).replace(",", delimiter).encode()

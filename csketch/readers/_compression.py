@@ -119,7 +119,7 @@ def _zstd(chunks: Chunks) -> Chunks:
         try:
             # pyarrow waits until it has all that was asked for, and drops what it has if the data
             # ends first. Reads that divide zstd's blocks of 128 KiB lose none of a whole block.
-            while plain := stream.read(1 << 12 if file.live else 1 << 16):
+            while plain := stream.read(1 << 16):
                 yield plain
                 if file.live:
                     yield PAUSE

@@ -40,7 +40,8 @@ class CsvParser:
         nulls: Sequence[str] = (),
     ) -> None:
         self._rows, self._choice, self._dialect = rows, choice, dialect
-        self._width, self._named, self._nulls = width, named, list(nulls)
+        self._width, self._named = width, named
+        self._nulls = [null.encode("utf-8", "surrogateescape") for null in nulls]
         self._wanted = choice.distinct()
 
     def batches(self, block: Block, regular: bool = True) -> Iterator[KeyBatch]:

@@ -29,7 +29,7 @@ def batches(source: Input) -> Iterator[KeyBatch]:
         for block in blocks:
             yield from _blank_separated(rows, choice, block)
     else:
-        rows = Rows(source, commas_likely=layout.dialect.delimiter == ";")
+        rows = Rows(source, delimiter=layout.dialect.delimiter)
         parser = CsvParser(rows, choice, layout.dialect, layout.width, bool(layout.names))
         for block, regular in _whole_rows(blocks, layout.dialect):
             yield from parser.batches(block, regular)

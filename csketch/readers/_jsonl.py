@@ -193,7 +193,7 @@ def _arrow_columns(
             pyarrow.json.ReadOptions(use_threads=False, block_size=block.size + 1),
             pyarrow.json.ParseOptions(pa.schema(_fields(types)), False, "ignore"),
         )
-    except pa.ArrowException:
+    except (pa.ArrowException, UnicodeError):  # Arrow takes only valid UTF-8 as a field's name
         return None
     if table.num_rows != len(lines):
         return None

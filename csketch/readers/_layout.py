@@ -15,8 +15,8 @@ _TITLE_ROWS = 50  # how far down a header is looked for
 _DELIMITERS = "\t;|,"  # on a tie the first wins: a comma may be a decimal mark
 _ONE_COLUMN = "\x1f"  # a delimiter that text does not hold
 
-# How a number, date, address, path or URL starts, and a column's name does not.
-_VALUE = re.compile(r"\s*([-+.\[(]?\d|/|\w+://|\S+@\S|[\da-f]*:[\da-f]*:)")
+# How a number, date, address, path, URL or gap starts, and a column's name does not.
+_VALUE = re.compile(r"\s*([-+.\[(]?\d|/|\w+://|\S+@\S|[\da-f]*:[\da-f]*:|(-|N/?A|n/a|null|NULL)$)")
 _USUAL_NAME = re.compile(
     r"(.*[ _.])?(id|key|name|user|username|url|path|ip|host|src|dst|word|query|type|city|country)"
 )
@@ -199,6 +199,16 @@ def _above_values(split: _Split, index: int) -> bool:
     return False
 
 
+def _names_groups(split: _Split, index: int) -> bool:
+    """Whether a row with gaps stands above the real header, as merged cells leave it."""
+    row, *below = split.rows[index : index + 2]
+    return (
+        any(row.filled < other.filled == len(other.cells) for other in below)
+        and not any(map(_VALUE.match, row.cells + below[0].cells))
+        and _above_values(split, index + 1)
+    )
+
+
 def _named_header(source: Input, split: _Split) -> int | None:
     """The row that has the names which the user gave. A row of data that has them is not it."""
     wanted = set(map(fold, mentioned(source.options)[0]))
@@ -224,6 +234,8 @@ def _named_header(source: Input, split: _Split) -> int | None:
 def _unnamed_header(source: Input, split: _Split) -> int | None:
     """The header of a table whose columns are chosen by number."""
     index = _first_full(split)
+    if _names_groups(split, index):
+        index += 1
     if source.options.header is not None:
         return index if source.options.header else None
     row, below = split.rows[index], split.rows[index + 1 :]

@@ -48,7 +48,7 @@ def _file_batches(source: Input, file: Any) -> Iterator[KeyBatch]:
             source.tally.bytes_read = read_before + unread * done // max(
                 parquet.metadata.num_rows, 1
             )
-    except (pa.ArrowException, OSError, KeyError) as error:
+    except (pa.ArrowException, OSError, KeyError, UnicodeError) as error:
         if getattr(error, "errno", None):
             raise
         reason = str(error).partition("\n")[0].rstrip(". ")

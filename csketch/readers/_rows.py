@@ -12,6 +12,8 @@ from csketch.readers._cells import BadCell, is_text, kept, text_array
 from csketch.readers._input import Input
 from csketch.readers._names import Choice
 
+_SERIAL_DATES = 36_526 * 10**9, 54_789 * 10**9  # 2000 to 2050 in a spreadsheet, taken as seconds
+
 
 class Rows:
     """Turns one input's columns into batches.
@@ -21,14 +23,13 @@ class Rows:
     that needs them is imported only for weights, times and keys of several columns.
     """
 
-    def __init__(
-        self, source: Input, *, commas_likely: bool = False, unset_weights: bool = False
-    ) -> None:
+    def __init__(self, source: Input, *, delimiter: str = ",", unset_weights: bool = False) -> None:
         self._source, self._unset_weights = source, unset_weights
+        self._first = True
         if source.options.weight:
             from csketch.readers._weights import WeightParser
 
-            self._weights = WeightParser(source.options.decimal, commas_likely)
+            self._weights = WeightParser(source, delimiter)
 
     def batches(
         self, choice: Choice, columns: Mapping[int, pa.Array], place: Callable[[int], str]
@@ -71,6 +72,12 @@ class Rows:
 
             parts = [columns[i] for i in choice.time]
             times = parse_times(_joined([*map(_as_text, parts)], b" ") if parts[1:] else parts[0])
+            if self._first and _SERIAL_DATES[0] <= times.min() and times.max() < _SERIAL_DATES[1]:
+                self._source.warn(
+                    "the times are read as seconds, but look like a spreadsheet's day numbers; "
+                    "if they are, save the column as dates like 2024-01-31 12:00:00"
+                )
+        self._first = False
         return batch.with_columns(weights, times)
 
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from csketch._core.columns import array_weights, flags, numbers, present
 from csketch.readers._cells import BadCell, first, is_text, parsed, shown
+from csketch.readers._input import Input
 from csketch.readers._options import option
 
 # Arrow matches binary values byte by byte, so the no-break spaces are spelled in UTF-8.
@@ -25,11 +26,13 @@ def _pattern(mark: str) -> str:
 class WeightParser:
     """Parses one input's weights. The first number that shows the decimal mark settles it.
 
-    Until then 1,234 is ambiguous. So is 1.234 if `commas_likely`, as between semicolons.
+    Until then 1,234 is ambiguous, and refused. So is 1.234 between semicolons, which spreadsheets
+    write where the mark is a comma. Between tabs or bars it is read as a fraction, with a warning.
     """
 
-    def __init__(self, mark: str | None, commas_likely: bool) -> None:
-        self._mark, self._commas_likely = mark, commas_likely
+    def __init__(self, source: Input, delimiter: str) -> None:
+        self._source, self._delimiter = source, delimiter
+        self._mark = source.options.decimal
 
     def parse(self, column: pa.Array) -> NDArray[Any]:
         """The weights as int64, or as float64 if some are fractional."""
@@ -51,7 +54,7 @@ class WeightParser:
 
     def _from_text(self, column: pa.Array) -> NDArray[Any]:
         values = parsed(column, pa.int64())
-        if values is None and (self._mark == "." or not (self._mark or self._commas_likely)):
+        if values is None and (self._mark == "." or (not self._mark and self._delimiter == ",")):
             values = parsed(column, pa.float64())
             if values is not None and np.abs(numbers(values)).max() >= 2**53:
                 values = None  # they may be integers that a float would round
@@ -65,7 +68,7 @@ class WeightParser:
         mark = self._mark or "."
         bad = ~fits[mark]
         if not self._mark:
-            bad |= flags(pc.match_substring_regex(text, "[.,]" if self._commas_likely else ","))
+            bad |= flags(pc.match_substring_regex(text, "[.,]" if self._delimiter == ";" else ","))
         if (row := first(bad)) is not None:
             if not text[row].as_py().strip():
                 raise BadCell(row, "the weight is missing")
@@ -76,9 +79,19 @@ class WeightParser:
                     fault = "may have a decimal mark or a thousands separator"
                 fault += f"; name the decimal mark with {option('decimal')}"
             raise BadCell(row, f"the weight {shown(text, row)} {fault}")
+        if not self._mark and self._delimiter != ",":
+            self._doubt_points(text)
 
         text = pc.replace_substring_regex(text, rf"[{_OTHER[mark]}+]|{_GROUP}|[{mark}]0*$", "")
         text = pc.replace_substring_regex(text, r"^-?$", "0")  # what is left of ".0"
         text = pc.replace_substring(text, mark, ".")
         values = parsed(text, pa.int64())
         return parsed(text, pa.float64()) if values is None else values
+
+    def _doubt_points(self, text: pa.Array) -> None:
+        if (row := first(flags(pc.match_substring(text, ".")))) is not None:
+            self._mark = "."
+            self._source.warn(
+                f"the weight {shown(text, row)} is read as a fraction; if its point separates "
+                f"thousands, set {option('decimal')} to ','"
+            )

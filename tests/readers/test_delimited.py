@@ -29,6 +29,7 @@ AS_SAVED = {
     "title that is a column's name": "User\n" + CLEAN,
     "title in a spreadsheet": "Traffic,,\n,,\n" + CLEAN,
     "notes": 'Exported,2024-01-31\n# by "Ann\n\n' + CLEAN,
+    "names of groups": "Who,,How much\n" + CLEAN,
     "semicolons": CLEAN.replace(",", ";"),
     "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
     "quoted decimal commas": QUOTED.replace(".", ","),
@@ -116,6 +117,7 @@ def test_a_table_of_one_column():
     [
         ("a,1\nb,2\n", ["a", "b"]),
         ("a,x\nb,x\n", ["a", "b"]),
+        ("a,NA\nb,2\n", ["a", "b"]),
         ("k,n\nb,2\n", ["b"]),
         ("a;1,5\nb;2,5\n", ["a", "b"]),
         ("New York,5\nSan Jose,6\n", ["New York", "San Jose"]),
@@ -244,6 +246,11 @@ def test_zeek_logs_joined_by_cat_each_follow_their_own_fields():
     assert pairs(batches) == [("a", 5), ("#c", 7), ('"d"', 8), ('"e', 9)]
     assert times(batches) == [1_000_001_000, 5 * 10**9, 1_700_000_000_123_456_000, 7 * 10**9]
     assert source.skipped == {"no key": 2, "no weight": 1}
+
+
+def test_zeek_markers_need_not_be_utf8():
+    log = zeek("ts host", "1 -", "2 a").encode().replace(b"-", b"\xff")
+    assert keys(reader(log, key="host", encoding="utf-8")) == ["a"]
 
 
 def test_zeek_errors():

@@ -73,6 +73,10 @@ def test_a_bad_line_is_named_after_the_rows_before_it(line, message):
     assert keys_before_error(source, f"line 3: ({message})") == ["a"]
 
 
+def test_a_fields_name_need_not_be_utf8():
+    assert keys(reader(b'{"caf\xe9": "a"}\n', key=1, encoding="utf-8")) == ["a"]
+
+
 def test_a_wrong_field_lists_the_real_ones():
     with pytest.raises(ValueError, match=r"no column 'usr'.*'user', 'bytes', 'more'"):
         list(reader(CLEAN, key="usr"))

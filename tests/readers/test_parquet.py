@@ -85,8 +85,9 @@ def test_a_single_column_needs_no_name():
         (DATA, {"key": "user", "weight": "day"}, "weights are numbers"),
         (DATA, {"key": "user", "weight": "id"}, "row 1: .* too large"),
         (DATA[:-30], {"key": "user"}, "cannot be read as Parquet"),
+        (DATA.replace(b"price", b"pri\xa6e"), {"key": "user"}, "cannot be read as Parquet"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_errors(data, options, message):
     with pytest.raises(ValueError, match=message):

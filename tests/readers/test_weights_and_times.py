@@ -3,6 +3,8 @@
 import pytest
 from reading import keys_before_error, reader, times, weights
 
+pytestmark = pytest.mark.filterwarnings("error")
+
 NOON = 1_706_702_400 * 10**9  # 2024-01-31 12:00:00 UTC
 
 
@@ -108,3 +110,14 @@ def test_the_first_bad_row_is_the_one_reported():
 def test_epochs_need_a_column_of_times():
     with pytest.raises(ValueError, match=r"--time.*'k', 'v'"):
         list(table(["1"])._timed())
+
+
+def test_a_point_that_may_separate_thousands_warns_between_tabs():
+    with pytest.warns(UserWarning, match=r"'1.200' is read as a fraction.*--decimal"):
+        assert weights(table(["3", "1.200"], "\t", weight="v")) == [3, 1.2]
+    assert weights(table(["1.200", "0.125"], "\t", weight="v")) == [1.2, 0.125]
+
+
+def test_a_spreadsheets_day_numbers_warn():
+    with pytest.warns(UserWarning, match="day numbers"):
+        assert times(table(["45322.5"], time="v")) == [453225 * 10**8]
