@@ -8,7 +8,7 @@ from csketch._core.keys cimport KeyBatch, span_batch
 
 import numpy as np
 
-from csketch._core.family import KEY_SIZES, Family
+from csketch._core.family import Family
 
 cnp.import_array()
 
@@ -16,6 +16,7 @@ cnp.import_array()
 cdef extern from "csketch/capture.h" nogil:
     enum:
         CSK_MAX_PACKET
+        CSK_MAX_PACKET_KEY
         CSK_MAX_BLOCK
         CSK_NOT_IP
         CSK_TRUNCATED
@@ -129,7 +130,7 @@ cdef class Decoder:
         self.capture.choice.kind, self.family = KINDS[key]
         self.capture.choice.prefix4, self.capture.choice.prefix6 = prefix4, prefix6
         self.weighted, self.timed = weighted, timed
-        self.keys = np.empty(BATCH * max(KEY_SIZES[self.family]) + SPARE, np.uint8)
+        self.keys = np.empty(BATCH * CSK_MAX_PACKET_KEY + SPARE, np.uint8)
         self.offsets = np.zeros(BATCH + 1, np.int64)
         self.lengths, self.times = np.empty((2, BATCH), np.int64)
         self.out.capacity = BATCH
