@@ -3,11 +3,13 @@
 from csketch._adaptive import AdaptiveSketch
 from csketch._dask import update_dask
 from csketch._epochs import Epoch, epochs
+from csketch._fit import fit
 from csketch._learned import LearnedSketch
+from csketch._report import FitReport
 from csketch._sketch import Sketch, from_bytes, load
 from csketch._standard import CountMin, CountSketch
 from csketch._threads import update_parallel
-from csketch.oracles import KeySetOracle, NoisyOracle
+from csketch.oracles import KeySetOracle, ModelOracle, NoisyOracle, SklearnOracle
 from csketch.readers import read
 
 __version__ = "0.1.0"
@@ -17,11 +19,15 @@ __all__ = [
     "CountMin",
     "CountSketch",
     "Epoch",
+    "FitReport",
     "KeySetOracle",
     "LearnedSketch",
+    "ModelOracle",
     "NoisyOracle",
     "Sketch",
+    "SklearnOracle",
     "epochs",
+    "fit",
     "from_bytes",
     "load",
     "read",

@@ -10,10 +10,16 @@ from numpy.typing import NDArray
 from csketch._core.family import Family
 from csketch._core.keys import KeyBatch
 from csketch._core.stream import one_key
-from csketch._core.table import ExactTable
+from csketch._core.table import INLINE_BYTES, ExactTable
 from csketch._fields import Fields, State, damaged, keys_state
 from csketch._sketch import INT64_MAX, heaviest_first
 from csketch.oracles._keyset import canonical_order
+
+
+def long_bytes(keys: KeyBatch) -> NDArray[np.int64]:
+    """Each key's bytes outside its cell of the table."""
+    sizes = keys.sizes()
+    return np.where(sizes > INLINE_BYTES, sizes, 0)
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,6 @@ class Tally:
     def __init__(self, limit: int = TALLY_KEYS) -> None:
         self._limit = max(limit, 2 * _STEP)
         self._table: ExactTable | None = None
-        self.family: Family | None = None
         self.exact = True
 
     def update(self, batch: KeyBatch) -> None:
@@ -49,7 +48,7 @@ class Tally:
     def _with_room(self, family: Family) -> ExactTable:
         table = self._table
         if table is None:
-            self.family, table = family, ExactTable(family, 2 * _STEP, True)
+            table = ExactTable(family, 2 * _STEP, True)
         too_much_text = table.nbytes > _TALLY_BYTES + 48 * table.capacity
         if len(table) + _STEP > table.capacity or too_much_text:
             keys, counts = table.keys(), table.values()[0].view(np.float64)
@@ -88,12 +87,16 @@ class History:
     later_counts: KeyBatch
     whole: KeyBatch
     records: int
+    exact: bool  # False if there were too many keys to count them all exactly
+    negative: bool  # whether any weight is
+    fractional: bool
 
 
 def split_history(history: Any, limit: int = TALLY_KEYS) -> History:
     earlier = Tally(limit)
     later: deque[KeyBatch] = deque()
     records = kept = kept_bytes = 0
+    negative = fractional = False
 
     def retire(most: int) -> None:
         """Move records from the window's start to the tally, until it is small enough."""
@@ -111,12 +114,22 @@ def split_history(history: Any, limit: int = TALLY_KEYS) -> History:
     for batch in batches(history):
         # A copy, because a generator may fill the same array again.
         later.append(KeyBatch.concatenate([batch.with_columns(batch.weights)]))
+        if batch.weights is not None:
+            _, error = finite_weights(batch.weights)
+            if error:
+                raise error.at(records + int(np.isfinite(batch.weights).argmin()))
+            negative |= bool(batch.weights.min() < 0)
+            fractional |= batch.weights.dtype.kind == "f" and bool((batch.weights % 1).any())
         records += len(batch)
         kept += len(batch)
         kept_bytes += later[-1].nbytes
         retire(min(_WINDOW_KEYS, (records + 1) // 2))
     if not records:
         raise ValueError("the history holds no keys")
-    earlier_counts, later_counts = earlier.counts(), count_exactly(*later, limit=limit)
+    earlier_counts, later_counts = (
+        earlier.counts(),
+        count_exactly(*later, limit=_WINDOW_KEYS + _STEP),
+    )
     earlier.update(later_counts)
-    return History(earlier_counts, list(later), later_counts, earlier.counts(), records)
+    parts = earlier_counts, list(later), later_counts, earlier.counts()
+    return History(*parts, records, earlier.exact, negative, fractional)

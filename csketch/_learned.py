@@ -13,7 +13,7 @@ from csketch._core.learned import LearnedCore
 from csketch._core.stream import no_keys
 from csketch._core.table import MAX_CAPACITY, ExactTable
 from csketch._fields import Fields, State, damaged
-from csketch._heavy import Entries, ExactCounts
+from csketch._heavy import Entries, ExactCounts, long_bytes
 from csketch._sketch import Sketch, restore_sketch
 from csketch._standard import CountMin, CountSketch, _Standard
 from csketch.oracles._base import BuiltinOracle, oracle_state, restore_oracle
@@ -39,6 +39,7 @@ class LearnedSketch(LearnedCore, Sketch):
     _oracle: Any = None
     _resident = False
     _name: str | None = None
+    _text_limit: int | None = None  # the bytes for long keys, in a sketch that has a budget
     _exact: tuple[int, ExactCounts] | None = None
 
     def __init__(
@@ -76,9 +77,24 @@ class LearnedSketch(LearnedCore, Sketch):
 
     def _install(self, counters: _Standard, entries: Entries, spilled: bool) -> None:
         peak = float(np.abs(entries.counts).max(initial=0))
-        self._set_parts(counters, entries.to_table(self._capacity, counters.seed), peak)
+        table = entries.to_table(self._capacity, counters.seed)
+        if self._text_limit is not None:
+            table.fix_arena(self._text_limit)
+        self._set_parts(counters, table, peak)
         self._table_family = entries.keys.family
         self._spilled = spilled
+
+    def _limit_text(self, limit: int) -> None:
+        self._table.fix_arena(limit)
+        self._text_limit = limit
+
+    def _truncate_at(self, level: float) -> None:
+        """Change a Count-Sketch's truncation, which only its estimates depend on."""
+        assert isinstance(self._counters, CountSketch)
+        family, total = self._family, self._total
+        self._counters._truncate_at(level)
+        self._install(self._counters, self._entries(), self._spilled)
+        self._mark_counted(family, total)
 
     def _entries(self, keys: KeyBatch | None = None) -> Entries:
         dtype = _count_type(self._counters)
@@ -213,9 +229,12 @@ class LearnedSketch(LearnedCore, Sketch):
         entries, spilled = ours.combined(theirs, sign), self._spilled or other._spilled
         if not other._resident and not spilled:
             entries = entries.take(entries.seen)
-        if len(entries.keys) > self._capacity:
-            order = np.argsort(-np.abs(entries.counts), kind="stable")
-            entries, rest = (entries.take(part) for part in np.split(order, [self._capacity]))
+        order, room = np.argsort(-np.abs(entries.counts), kind="stable"), self._capacity
+        if self._text_limit is not None:
+            text = np.cumsum(long_bytes(entries.keys)[order])
+            room = min(room, int(np.searchsorted(text, self._text_limit, side="right")))
+        if len(order) > room:
+            entries, rest = (entries.take(part) for part in np.split(order, [room]))
             counters.update(rest.keys, rest.counts)
             spilled = True
         oracle = other.oracle if not self._family and self._name is None else None
@@ -248,6 +267,7 @@ class LearnedSketch(LearnedCore, Sketch):
             oracle = oracle_state(self._oracle)
         counters = self._counters._whole_state() | {"family": self._family and self._family.label}
         heavy = self._entries().state() | {"capacity": self._capacity, "spilled": self._spilled}
+        heavy["text_limit"] = self._text_limit
         return {"sketch": counters, "oracle": oracle, "heavy": heavy}
 
     def _load(self, fields: Fields, oracle: object) -> None:
@@ -260,6 +280,9 @@ class LearnedSketch(LearnedCore, Sketch):
             raise damaged("its parts are for different families of keys")
         entries = Entries.restore(heavy, family, _count_type(counters))
         self._capacity = heavy.integer("capacity", len(entries.keys), MAX_CAPACITY)
+        if heavy.has("text_limit"):
+            text = int(long_bytes(entries.keys).sum())
+            self._text_limit = heavy.integer("text_limit", text, 2**40)
         self._install(counters, entries, heavy.flag("spilled"))
         kind = saved.text("kind")
         if kind == "user":

@@ -6,9 +6,9 @@ from csketch._fields import Fields
 
 
 class FitReport(NamedTuple):
-    """Errors are weighted: the sum of f * |estimate - f| over the sum of f.
+    """The error is the sum of f * |estimate - f| over the sum of f, where f is a key's count.
 
-    They were measured on the last `records` records of the history, and grow about in
+    It is that of a stream like the history, which had `records` records. It grows at least in
     proportion to a stream's length.
     """
 

@@ -241,9 +241,12 @@ class CountSketch(CountSketchCore, _Standard):
         dtype: DTypeLike = "int64",
         truncate: float = 0.0,
     ) -> None:
-        self._truncate = real_number("truncate", truncate, 0, 1e9, ends=True)
+        self._truncate_at(real_number("truncate", truncate, 0, 1e9, ends=True))
         super().__init__(width, depth, seed, dtype)
-        self._set_truncation(self._truncate > 0)
+
+    def _truncate_at(self, level: float) -> None:
+        self._truncate = level
+        self._set_truncation(level > 0)
 
     @classmethod
     def _shape_for(cls, epsilon: float, delta: float) -> tuple[float, int]:
@@ -261,8 +264,7 @@ class CountSketch(CountSketchCore, _Standard):
 
     def _load(self, fields: Fields, oracle: object) -> None:
         super()._load(fields, oracle)
-        self._truncate = fields.number("truncate", 0, 1e9)
-        self._set_truncation(self._truncate > 0)
+        self._truncate_at(fields.number("truncate", 0, 1e9))
 
     def _calibrate(self) -> None:
         self._cutoff = self._truncate * noise_level(self._table)

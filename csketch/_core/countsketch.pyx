@@ -60,6 +60,7 @@ cdef class CountSketchCore(Counters):
 
     def _set_truncation(self, bint truncates):
         self.needs_calibration = truncates
+        self._version += 1
 
     def _medians(self, batch):
         """Estimates without truncation. The caller holds the lock."""

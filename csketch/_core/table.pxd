@@ -10,6 +10,7 @@ cdef extern from "csketch/exact.h" nogil:
     enum:
         CSK_STREAM_TRIES
         CSK_TRIES
+        CSK_LOAD
 
     ctypedef uintptr_t csk_entry
 
@@ -68,7 +69,7 @@ cdef class ExactTable(NativeOracle):
     cdef readonly size_t capacity
     cdef int family
     cdef uint32_t hash_seed
-    cdef bint marked
+    cdef bint marked, fixed_arena
 
     cdef csk_entry insert(self, const csk_key* key, unsigned tries) noexcept nogil
     cdef int check(self, KeyBatch batch) except -1

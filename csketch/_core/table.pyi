@@ -8,6 +8,9 @@ from csketch._core.keys import KeyBatch
 from csketch._core.oracle import NativeOracle
 
 MAX_CAPACITY: int
+INLINE_BYTES: int
+
+def exact_bytes(family: int, capacity: Any) -> Any: ...
 
 @disjoint_base
 class ExactTable(NativeOracle):
@@ -27,6 +30,7 @@ class ExactTable(NativeOracle):
         seen: NDArray[np.uint8] | None = None,
         flags: NDArray[np.uint8] | None = None,
     ) -> bool: ...
+    def fix_arena(self, size: int) -> None: ...
     def keys(self) -> KeyBatch: ...
     def values(
         self, batch: KeyBatch | None = None

@@ -4,8 +4,8 @@ cimport numpy as cnp
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
-from csketch._core.block cimport (CSK_BLOCK, csk_block_key, csk_hash_block, csk_hash_bytes,
-                                  csk_hash_int, csk_hash_key, csk_hash_seed)
+from csketch._core.block cimport (CSK_BLOCK, CSK_SHORT, csk_block_key, csk_hash_block,
+                                  csk_hash_bytes, csk_hash_int, csk_hash_key, csk_hash_seed)
 from csketch._core.cpu cimport kernels
 from csketch._core.keys cimport INTEGER, int_batch, span_batch
 
@@ -14,6 +14,12 @@ import numpy as np
 cnp.import_array()
 
 MAX_CAPACITY = 2**31
+INLINE_BYTES = CSK_SHORT
+
+
+def exact_bytes(int family, capacity):
+    """The size of a table with counts, apart from long keys. `capacity` may be an array."""
+    return (capacity // CSK_LOAD + 1) * csk_stride(csk_layout(8 if family == INTEGER else 16, 8, 0))
 
 
 cdef KeyBatch table_keys(const csk_table* table, int family):
@@ -66,7 +72,10 @@ cdef class ExactTable(NativeOracle):
         return csk_table_bytes(&self.table)
 
     cdef csk_entry insert(self, const csk_key* key, unsigned tries) noexcept nogil:
-        if self.table.used == self.capacity:
+        if self.table.used == self.capacity or (
+            self.fixed_arena and key.size > CSK_SHORT
+            and self.table.arena_end + key.size > self.table.arena_size
+        ):
             return 0
         self.marked |= key.mark
         return csk_exact_insert(&self.table, key, tries)
@@ -148,6 +157,14 @@ cdef class ExactTable(NativeOracle):
         if not csk_repack_arena(&self.table, self.table.arena_live):
             raise MemoryError("no memory for the keys' text")
         return True
+
+    def fix_arena(self, size_t size):
+        """Keep this many bytes for long keys, and refuse a key that needs more."""
+        if size < self.table.arena_live:
+            raise ValueError("the keys do not fit the arena")
+        if not csk_repack_arena(&self.table, size):
+            raise MemoryError("no memory for the keys' text")
+        self.fixed_arena = True
 
     def keys(self):
         return table_keys(&self.table, self.family)

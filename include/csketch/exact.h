@@ -12,7 +12,9 @@
 enum { CSK_STREAM_TRIES = 64, CSK_TRIES = 1024 };
 
 /* Six keys to a bucket of eight: 95% of them then lie in their first. */
-CSK_INLINE uint32_t csk_exact_size(size_t capacity) { return (uint32_t)(capacity / 6 + 1); }
+enum { CSK_LOAD = 6 };
+
+CSK_INLINE uint32_t csk_exact_size(size_t capacity) { return (uint32_t)(capacity / CSK_LOAD + 1); }
 
 CSK_INLINE csk_bucket *csk_probe(const csk_table *table, csk_hash hash, uint64_t attempt) {
     if (attempt == 0) return csk_home(table, table->layout, hash);

@@ -1,0 +1,199 @@
+"""Picks and tunes a sketch by replaying a history.
+
+Each candidate learns from the history's earlier part, and is scored on the later part. The search
+changes one setting at a time, so that it takes about ten replays. It leaves the default only for
+a clear gain, because the next stream will differ from this one.
+"""
+
+import dataclasses
+import importlib.util
+from typing import Any
+
+import numpy as np
+
+from csketch._adaptive import DEFAULT_FLOOR, DEFAULT_SHARE, AdaptiveSketch
+from csketch._core.adaptive import PROBES
+from csketch._core.keys import KeyBatch
+from csketch._core.weights import whole_weights
+from csketch._designs import LearnedDesign, keys_within
+from csketch._history import History, split_history
+from csketch._report import FitReport
+from csketch._sketch import Sketch
+from csketch._standard import CountMin, CountSketch
+from csketch.oracles import KeySetOracle, ModelOracle
+
+_FLOORS = {
+    DEFAULT_FLOOR: "a low noise floor taken off",
+    PROBES // 2: "the median noise taken off",
+    0: "no noise taken off",
+}
+_SCORED = 4096  # the heaviest keys are all scored, and as many more stand for the rest
+_CLEAR_GAIN = 1.1
+_RISKY_GAIN = 1.25  # a large table, or predicted keys, cost more than that if the stream changes
+_STALE_GAIN = 2.0  # and a fixed table can cost any factor
+
+
+class _Judge:
+    """Measures the weighted error of sketches against exact counts."""
+
+    def __init__(self, counts: KeyBatch) -> None:
+        assert counts.weights is not None
+        step = max(1, (len(counts) - _SCORED) // _SCORED)
+        chosen = np.r_[: min(_SCORED, len(counts)), _SCORED + step // 2 : len(counts) : step]
+        self._keys, self._truth = counts.take(chosen), counts.weights[chosen]
+        self.mass = float(np.abs(counts.weights).sum())
+        self._weights = np.abs(self._truth) * np.where(chosen < _SCORED, 1, step) / (self.mass or 1)
+
+    def error(self, sketch: Sketch) -> float:
+        return float((self._weights * np.abs(sketch.estimate(self._keys) - self._truth)).sum())
+
+
+class _Search:
+    def __init__(self, history: History, memory: int, seed: int) -> None:
+        self.history, self.memory, self.seed = history, memory, seed
+        self.judge = _Judge(history.later_counts)
+        # Errors this small are luck: a hundredth of one record.
+        self.slack = 0.01 * self.judge.mass / sum(map(len, history.later))
+
+    def replay(self, sketch: Sketch) -> float:
+        sketch.update(self.history.later)
+        return self.judge.error(sketch) + self.slack
+
+    def adaptive(self, default: AdaptiveSketch) -> tuple[float, AdaptiveSketch, str]:
+        share, best = DEFAULT_SHARE, default.copy()
+        error = self.replay(best)
+        for other, gain in (0.18, _CLEAR_GAIN), (0.45, _RISKY_GAIN):
+            if error > gain * self.slack and share == DEFAULT_SHARE:
+                rival = default._tuned(other, DEFAULT_FLOOR, None)
+                if (rival_error := self.replay(rival)) * gain < error:
+                    share, best, error = other, rival, rival_error
+        most = self.memory // 64  # more keys than any sketch of this budget predicts
+        predicts = False
+        if error > _RISKY_GAIN * self.slack:
+            rival = best._with_prediction(_positive(self.history.earlier)[:most])
+            if (rival_error := self.replay(rival)) * _RISKY_GAIN < error:
+                predicts, best, error = True, rival, rival_error
+        floor = DEFAULT_FLOOR
+        for other in list(_FLOORS)[1:]:
+            best._floor_rank = other
+            if (rival_error := self.judge.error(best) + self.slack) * _CLEAR_GAIN < error:
+                floor, error = other, rival_error
+        predicted = _positive(self.history.whole)[:most] if predicts else None
+        sketch = default._tuned(share, floor, predicted)
+        details = f"{share:.0%} of the memory for heavy keys, {_FLOORS[floor]}"
+        details += f", {len(sketch._predicted):,} predicted keys" if predicts else ""
+        return error, sketch, f"an adaptive sketch ({details})"
+
+    def learned_error(self, design: LearnedDesign) -> tuple[float, LearnedDesign]:
+        """The design's error at its best truncation, which needs no second replay."""
+        sketch = design.build(_positive(self.history.earlier), self.memory, self.seed)
+        best = self.replay(sketch), design
+        for level in (1.0, 2.0) if design.kind is CountSketch else ():
+            sketch._truncate_at(level)
+            if (error := self.judge.error(sketch) + self.slack) * _CLEAR_GAIN < best[0]:
+                best = error, dataclasses.replace(design, truncate=level)
+        return best
+
+    def learned(
+        self, starts: list[LearnedDesign], to_beat: float
+    ) -> tuple[float, LearnedDesign] | None:
+        """The best design near the best of `starts`, unless those are far from `to_beat`."""
+        error, design = min(map(self.learned_error, starts), key=lambda result: result[0])
+        if error > 3 * to_beat:
+            return None
+
+        def attempt(**changes: Any) -> bool:
+            nonlocal error, design
+            rival = self.learned_error(dataclasses.replace(design, truncate=0.0, **changes))
+            gained = rival[0] * 1.02 < error
+            error, design = rival if gained else (error, design)
+            return gained
+
+        if not attempt(share=0.15):
+            attempt(share=0.6)
+        if not attempt(depth=1 if design.kind is CountSketch else 2):
+            attempt(depth=5)
+        if model := self.model_for(design):
+            attempt(model=model)
+        return (error, design) if error < to_beat else None
+
+    def model_for(self, design: LearnedDesign) -> ModelOracle | None:
+        """A model, if the past's heavy keys go stale. Training costs more than all the replays."""
+        earlier, later = _positive(self.history.earlier), _positive(self.history.later_counts)
+        top = keys_within(earlier, design.share * self.memory)
+        if not top or later.weights is None or not importlib.util.find_spec("sklearn"):
+            return None
+        covered = later.weights[KeySetOracle(earlier[:top]).predict(later)].sum()
+        if covered > 0.8 * later.weights[:top].sum() or self.memory < 4096:
+            return None
+        return ModelOracle._from_counts(earlier, later, top, min(4096, self.memory // 16))
+
+    def expected_error(self, sketch: Sketch, error: float) -> float:
+        """The error on a stream as long as the whole history.
+
+        It grows with the stream's weight, and faster while new keys still find room in an
+        adaptive sketch. A replay of the earlier part's counts shows how much faster.
+        """
+        whole = _Judge(self.history.whole)
+        scaled = (error - self.slack) * whole.mass / (self.judge.mass or 1)
+        roomy = scaled < 100 * self.slack and self.history.exact
+        if not (roomy and isinstance(sketch, AdaptiveSketch)):
+            return scaled
+        trial, earlier = sketch.copy(), self.history.earlier
+        assert earlier.weights is not None
+        earlier = earlier.with_columns(np.round(earlier.weights, sketch.decimals))
+        trial.update(earlier.take(np.random.default_rng(0).permutation(len(earlier))))
+        trial.update(self.history.later)
+        return max(scaled, whole.error(trial))
+
+
+def _positive(counts: KeyBatch) -> KeyBatch:
+    assert counts.weights is not None
+    return counts[: int((counts.weights > 0).sum())]
+
+
+def _decimals(history: History) -> int | None:
+    """The fewest decimal places, up to 6, that the weights need; None if they need more."""
+    fractions = [b.weights for b in history.later if b.weights is not None]
+    for decimals in range(history.fractional, 7):
+        if not any(whole_weights(part, 10**decimals, "")[1] for part in fractions):
+            return decimals
+    return None
+
+
+def fit(history: Any, memory: int | str, *, linear: bool = False, seed: int = 0) -> Sketch:
+    """An empty sketch within `memory`, of the design that counts `history` best.
+
+    Its `fit_report` says what was chosen, and the error to expect.
+
+    Args:
+        history: Past traffic in the order of time, as anything that `update` takes. It is read
+            once, in bounded memory.
+        memory: The budget, in bytes or as text such as "1MiB".
+        linear: Choose only among sketches that subtract exactly. A history with negative
+            weights implies this.
+        seed: The hash's seed.
+    """
+    default = AdaptiveSketch(memory, seed)
+    past = split_history(history)
+    search, decimals = _Search(past, default.memory, seed), _decimals(past)
+    linear = linear or past.negative
+    assert past.whole.weights is not None
+    # 32 bits serve a stream in which the heaviest key is hundreds of times heavier.
+    small = np.abs(past.whole.weights).max(initial=0) < 2**31 / 256
+    dtype = "float64" if past.fractional else "int32" if small else "int64"
+    starts = [LearnedDesign(CountSketch, 0.35, 3, dtype)]
+    if not past.negative:
+        starts.append(LearnedDesign(CountMin, 0.35, 3, dtype, conservative=not linear))
+
+    sketch: Sketch
+    error = np.inf
+    if not linear and decimals is not None:
+        error, sketch, phrase = search.adaptive(AdaptiveSketch(memory, seed, decimals=decimals))
+    worth_trying = error > _STALE_GAIN * search.slack
+    if worth_trying and (found := search.learned(starts, error / _STALE_GAIN)):
+        error, design = found
+        learned = design.build(_positive(past.whole), default.memory, seed)
+        sketch, phrase = learned, design.describe(learned)
+    sketch.fit_report = FitReport(phrase, search.expected_error(sketch, error), past.records)
+    return sketch
