@@ -9,7 +9,7 @@ import itertools
 import numbers
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sized
 from queue import Queue
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
@@ -120,13 +120,19 @@ def _shielded(job: Callable[[], None], stop: threading.Event) -> None:
         finally:
             finished.set()
 
-    threading.Thread(target=run).start()
+    # An event, because a `join` that is interrupted may take the thread for ended.
+    thread = threading.Thread(target=run)
+    wait: Callable[[], object] = thread.start
     while not finished.is_set():
         try:
-            finished.wait()
+            wait()
         except BaseException as interruption:
             errors.insert(0, interruption)
             stop.set()
+            if thread not in threading.enumerate():
+                raise
+        wait = finished.wait
+    thread.join()
     if errors:
         raise errors[0]
 
@@ -184,9 +190,10 @@ def _count_runs(sketch: Countable, runs: list[Run]) -> None:
     stop, drop = threading.Event(), threading.Event()
     spares = [empty_like(sketch) for _ in runs[1:]]
     counted: dict[int, int] = {}
+    family = sketch._update_family()
 
     def stream(target: Countable, run: Run) -> Iterator[KeyBatch]:
-        for batch in batches(*run, target._update_family()):
+        for batch in batches(*run, sketch._update_family() if target is sketch else family):
             if stop.is_set() or (drop.is_set() and target is not sketch):
                 return
             yield batch
@@ -245,7 +252,7 @@ def _from_position(stream: Iterator[KeyBatch], start: int) -> Iterator[KeyBatch]
 def _deal(sketch: Countable, keys: Any, weights: Any, jobs: int, room: float) -> None:
     """Read here, and deal out the batches that cannot fail. The others are counted here."""
     # A generator may fill the same array again while a thread is still counting it.
-    lasting = isinstance(keys, Reader | list | tuple) and not isinstance(weights, Iterator)
+    lasting = isinstance(keys, Reader | Sized)
     crew = _Crew(sketch, jobs)
     position = 0
     try:

@@ -1,11 +1,13 @@
 """`csketch count`."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime, timedelta
 
 import click
 
-from csketch._adaptive import AdaptiveSketch
+from csketch._adaptive import MIN_MEMORY, AdaptiveSketch
+from csketch._arguments import whole_number
 from csketch._epochs import Period, duration, split, successor
 from csketch._sketch import Sketch
 from csketch._standard import CountMin, CountSketch
@@ -25,6 +27,7 @@ _STANDARD: dict[str, type[CountMin | CountSketch]] = {
     "countsketch": CountSketch,
 }
 _START = "{start}"
+_MOST_MEMORY = 48 << 30  # three rows of the greatest width
 
 
 @click.command(short_help="Count the keys of files, captures or tables, and list the heaviest.")
@@ -126,6 +129,7 @@ def _check_options(output: str | None) -> None:
 def _new_sketch(
     kind: str, memory: int, seed: int, history: Reader | None, weighted: bool
 ) -> Sketch:
+    whole_number("--memory", memory, 1 if kind in _STANDARD else MIN_MEMORY, _MOST_MEMORY)
     # Whether weights have fractions shows only as they are read; whole ones stay exact to 2**53.
     dtype = "float64" if weighted else "int64"
     if history is None:
@@ -161,12 +165,16 @@ class _Run:
         except (OSError, OverflowError, ValueError) as error:
             self._rescue(sketch, output, sources, error)
             raise
+        printer, heaviest = Printer(self._style), counter.heaviest(self._top)
         # Neither a closed pipe nor a full disk may cost the other result.
         try:
             if output:
                 sketch.save(output)
-        finally:
-            Printer(self._style).results(counter.heaviest(self._top), sketch.total())
+        except OSError:
+            with suppress(OSError):
+                printer.results(heaviest, sketch.total())
+            raise
+        printer.results(heaviest, sketch.total())
         if not sketch._family:
             say("the input holds no keys")
 
@@ -194,6 +202,11 @@ class _Run:
                     self._print_epoch(printer, period, counter, first=not number)
                     late, number = late + period.late, number + 1
                     sketch = successor(sketch)
+        except BrokenPipeError:
+            if output and whole is not None:
+                whole.save(output)
+                say(f"the output was closed, so {output} holds only the epochs so far")
+            raise
         except (OSError, OverflowError, ValueError) as error:
             if whole is not None:
                 self._rescue(whole, output, sources, error)

@@ -27,21 +27,22 @@ class _Change(NamedTuple):
 
 
 @click.command(short_help="List the keys that changed most between two saved sketches.")
-@click.argument("paths", metavar="BEFORE AFTER", nargs=2)
+@click.argument("first", metavar="BEFORE")
+@click.argument("second", metavar="AFTER")
 @click.argument("keys", metavar="[KEY]...", nargs=-1)
 @options.top
 @options.output_format
-def diff(paths: tuple[str, str], keys: tuple[str, ...], top: int, style: str) -> None:
+def diff(first: str, second: str, keys: tuple[str, ...], top: int, style: str) -> None:
     """List the keys whose counts rose or fell most from BEFORE to AFTER, with bounds.
 
     The keys compared are those that either sketch holds, or else each KEY. The sketches may
     differ in kind and size.
     """
-    before, after = map(load_sketch, paths)
+    before, after = load_sketch(first), load_sketch(second)
     families = before._query_family(), after._query_family()
     if families[0] and families[1] and families[0] is not families[1]:
         raise ValueError(
-            f"{paths[0]} has {families[0].label} keys, but {paths[1]} has {families[1].label} keys"
+            f"{first} has {families[0].label} keys, but {second} has {families[1].label} keys"
         )
     if keys:
         held = [typed_keys(keys, families[0] or families[1])]

@@ -1,5 +1,6 @@
 """A progress bar on standard error, if that is a terminal and the work takes a while."""
 
+import os
 import sys
 import threading
 import time
@@ -16,7 +17,7 @@ _TICK = 0.1
 @contextmanager
 def progress(label: str, reader: Reader | None = None, shown: bool = True) -> Iterator[None]:
     """Show how far `reader` has come, or with none, that work goes on."""
-    if not (shown and sys.stderr and sys.stderr.isatty()):
+    if not (shown and sys.stderr and sys.stderr.isatty()) or (reader and _is_typed(reader)):
         yield
         return
     done = threading.Event()
@@ -27,6 +28,10 @@ def progress(label: str, reader: Reader | None = None, shown: bool = True) -> It
     finally:
         done.set()
         thread.join()
+
+
+def _is_typed(reader: Reader) -> bool:
+    return any(origin.path is None for origin in reader._origins) and os.isatty(0)
 
 
 def _draw(label: str, reader: Reader | None, done: threading.Event) -> None:

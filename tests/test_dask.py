@@ -1,0 +1,143 @@
+import io
+import logging
+import os
+import signal
+from unittest import mock
+
+import dask
+import dask.array as da
+import dask.bag as db
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+
+import csketch
+from csketch.analysis import zipf_stream
+
+KEYS = np.concatenate(list(zipf_stream(5000, 60_000)))
+WORDS = [f"k{key}" for key in KEYS]
+WEIGHTS = np.arange(len(KEYS)) % 5
+
+
+@pytest.fixture(scope="module")
+def client():
+    cluster = LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        processes=True,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        memory_limit=0,
+        silence_logs=logging.CRITICAL,
+    )
+    with cluster, Client(cluster, timeout=300) as client:
+        yield client
+
+
+def serial(keys, weights=None):
+    sketch = csketch.CountSketch(512, seed=4)
+    sketch.update(keys, weights)
+    return sketch
+
+
+def with_dask(keys, weights=None, **options):
+    sketch = csketch.CountSketch(512, seed=4)
+    csketch.update_dask(sketch, keys, weights, **options)
+    return sketch
+
+
+def test_a_bag(client):
+    bag = db.from_sequence(WORDS[:6000], npartitions=6).map(str.upper)
+    assert with_dask(bag, 2) == serial(map(str.upper, WORDS[:6000]), 2)
+
+
+def test_an_array_with_weights_in_other_chunks(client):
+    keys, weights = da.from_array(KEYS, chunks=3000), da.from_array(WEIGHTS, chunks=7000)
+    assert with_dask(keys, weights) == serial(KEYS, WEIGHTS)
+
+
+def test_columns_with_an_empty_partition(client):
+    frame = dd.from_pandas(pd.DataFrame({"k": WORDS, "w": WEIGHTS, "n": range(60_000)}), 4)
+    frame = frame[frame.n >= 20_000]
+    assert with_dask(frame.k, frame.w) == serial(WORDS[20_000:], WEIGHTS[20_000:])
+
+
+def test_files_as_a_list_or_a_reader(client, tmp_path):
+    paths = [tmp_path / f"{number}.log" for number in range(5)]
+    for number, path in enumerate(paths):
+        path.write_text("k,w\n,1\n" + "".join(f"{word},3\n" for word in WORDS[number::5]))
+    assert with_dask(paths) == serial(csketch.read(paths))
+    reader = csketch.read(paths, key="k", weight="w")
+    assert with_dask(reader) == serial(WORDS, 3)
+    assert reader.skipped == {"no key": 5}
+
+
+def test_a_fitted_sketch(client):
+    sketch, counts = csketch.fit(KEYS[:30_000], "16KiB"), np.bincount(KEYS)
+    report = sketch.fit_report
+    csketch.update_dask(sketch, da.from_array(KEYS, chunks=10_000))
+    assert sketch.most_common(3) == [(key, counts[key]) for key in range(3)]
+    assert (sketch.total(), sketch.fit_report) == (60_000, report)
+
+
+def test_counts_that_were_there_stay_once_and_a_failure_changes_nothing(client):
+    sketch = serial([1, 2])
+    csketch.update_dask(sketch, db.from_sequence([1, 3, 4], npartitions=3))
+    with pytest.raises(TypeError, match="not None"):
+        csketch.update_dask(sketch, db.from_sequence([1, 2, None], npartitions=3))
+    assert sketch == serial([1, 2, 1, 3, 4])
+
+
+def test_a_worker_killed_mid_run_loses_nothing(client, tmp_path):
+    def partition(number):
+        (tmp_path / f"read {number}").touch()
+        if len(os.listdir(tmp_path)) > 10:
+            try:
+                (tmp_path / "killed").mkdir()
+            except FileExistsError:
+                pass
+            else:
+                os.kill(os.getpid(), signal.SIGKILL)
+        return KEYS[number::20].tolist()
+
+    workers = set(client.run(os.getpid).values())
+    assert len(workers) == 2 and os.getpid() not in workers
+    bag = db.from_delayed([dask.delayed(partition)(number) for number in range(20)])
+    assert with_dask(bag) == serial(KEYS)
+    client.wait_for_workers(2, timeout=300)
+    assert len(workers - set(client.run(os.getpid).values())) == 1
+
+
+def test_merges_form_a_tree():
+    widths = []
+
+    def scheduler(graph, keys, **options):
+        tasks = graph.__dask_graph__()
+        widths.extend(map(len, dask.core.get_deps(dict(tasks))[0].values()))
+        return dask.get(tasks, keys)
+
+    assert with_dask(da.from_array(KEYS, chunks=1000), scheduler=scheduler) == serial(KEYS)
+    assert max(widths) == 4
+
+
+@pytest.mark.parametrize(
+    ("keys", "weights", "words"),
+    [
+        (KEYS, None, "must be a Dask bag"),
+        (da.ones((2, 2)), None, "one dimension"),
+        (da.arange(4), [1, 2, 3, 4], "one number or a Dask collection"),
+        (da.arange(4, chunks=2), db.range(4, npartitions=4), "2 partitions of keys, but 4"),
+        (csketch.read(io.BytesIO()), None, "not pipes"),
+    ],
+)
+def test_mistakes_are_refused_before_any_work(keys, weights, words):
+    with pytest.raises((TypeError, ValueError), match=words):
+        with_dask(keys, weights)
+
+
+def test_without_dask_the_error_names_the_extra():
+    with mock.patch.dict("sys.modules", dask=None), pytest.raises(ImportError, match=r"\[dask\]"):
+        with_dask(["a.txt"])
