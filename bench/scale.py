@@ -1,8 +1,10 @@
 """Two threads against one, and memory over a billion updates: python -m bench.scale"""
 
 import argparse
+import hashlib
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -39,6 +41,11 @@ def write_files(folder, count, lines):
     return paths
 
 
+def digest(block, jobs):
+    with ThreadPoolExecutor(jobs) as pool:
+        list(pool.map(hashlib.sha512, [block] * 100))
+
+
 def threads(jobs, rounds):
     def row(name, sketch, size, count):
         seconds = race({n: partial(count, n) for n in (1, jobs)}, rounds)
@@ -66,6 +73,9 @@ def threads(jobs, rounds):
         rows.append(
             row("4 files, whole command", "adaptive", 20_000_000, lambda n: run([*command, str(n)]))
         )
+    # Work that shares nothing, to show what the machine allows at this moment.
+    block = bytes(1 << 22)
+    rows.append(row("ceiling: SHA-512 of 400 MB", "none", 100 * len(block), partial(digest, block)))
     header = ["input", "sketch", "1 thread, M/s", f"{jobs} threads, M/s", "ratio"]
     print_table("Threads", header, rows)
 

@@ -16,7 +16,8 @@ from csketch.oracles import KeySetOracle
 
 Kind = type[CountMin | CountSketch]
 
-_DEPTHS = {CountMin: (1, 2, 3, 4, 6), CountSketch: (1, 3, 5)}
+_DEPTHS = {CountMin: (1, 2, 3, 4, 5, 6, 8, 12), CountSketch: (1, 3, 5, 7, 9)}
+_LEARNED_DEPTHS = {CountMin: (1, 2, 3, 5), CountSketch: (1, 3, 5)}
 _TABLE_SHARES = (0.05, 0.15, 0.3, 0.5, 0.7)
 _LEAST_BYTES_A_KEY = 16
 _LEAST_LEARNED = 1024
@@ -31,7 +32,7 @@ def learned_sketches(
     kind: Kind, memory: int, heavy: KeyBatch, **options: Any
 ) -> Iterator[LearnedSketch]:
     """The paper's sketch around `kind`, whose oracle is the first keys of `heavy`."""
-    for share, depth in itertools.product(_TABLE_SHARES, _DEPTHS[kind][:3]):
+    for share, depth in itertools.product(_TABLE_SHARES, _LEARNED_DEPTHS[kind]):
         yield _learned(kind, memory, heavy, share, depth, options)
 
 
@@ -69,5 +70,5 @@ def tuned_learned(kind: Kind, history: Any, memory: int, seed: int, dtype: str) 
         return error_of(sketch, parts.later_counts)
 
     # Where settings tie, as on a short history, more rows and more keys are the safer choice.
-    settings = itertools.product(_TABLE_SHARES[::-1], _DEPTHS[kind][2::-1])
+    settings = itertools.product(_TABLE_SHARES[::-1], _LEARNED_DEPTHS[kind][::-1])
     return _learned(kind, memory, parts.whole, *min(settings, key=error), options)

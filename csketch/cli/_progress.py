@@ -42,7 +42,8 @@ def _draw(label: str, reader: Reader | None, done: threading.Event) -> None:
     from rich.console import Console
 
     total = reader._bytes_total if reader else None
-    columns: list[str | bars.ProgressColumn] = [label, bars.BarColumn()]
+    # On a full line, the "^C" that a terminal echoes would wrap, and leave the bar behind.
+    columns: list[str | bars.ProgressColumn] = [label, bars.BarColumn(24)]
     if total:
         columns += [bars.TaskProgressColumn()]
     if reader:
