@@ -20,6 +20,13 @@ static size_t check_line_ends(const uint8_t *text, size_t size) {
     return expected;
 }
 
+static void check_holds(const uint8_t *text, size_t size, size_t length) {
+    if (size < length) return;
+    bool expected = false; /* whether the text's first bytes come again */
+    for (size_t at = 1; at + length <= size; at++) expected |= !memcmp(text + at, text, length);
+    assert(csk_holds(text + 1, size - 1, text, length) == expected);
+}
+
 static void check_field(const uint8_t *text, int64_t at, int64_t end, size_t field,
                         int64_t found_start, int64_t found_end) {
     int64_t start = at;
@@ -39,13 +46,34 @@ static void check_lines(const uint8_t *text, size_t size, size_t most, size_t fi
         if (end < size && !csk_is_line_end(text[end])) continue;
         if (!csk_all_blank(text, start, end)) {
             assert(line < count && starts[line] == (int64_t)start && ends[line] == (int64_t)end);
-            check_field(text, starts[line], ends[line], field, field_starts[line], field_ends[line]);
+            check_field(text, starts[line], ends[line], field, field_starts[line],
+                        field_ends[line]);
             line++;
         }
         start = end + 1;
     }
     assert(line == count);
     free(starts), free(ends), free(field_starts), free(field_ends);
+}
+
+/* Plain rows hold the fields that csk_tidy_rows copies. */
+static void check_plain(const uint8_t *text, size_t size, size_t most, uint8_t delimiter,
+                        int64_t width) {
+    const int64_t wanted[] = {0, width - 1, -1};
+    int64_t *starts = malloc(2 * most * 8), *ends = malloc(2 * most * 8);
+    int64_t *rows = malloc(2 * most * 8);
+    uint8_t *out = malloc(4 * size + most * 3), *at = out;
+    size_t count = csk_plain_rows(text, size, delimiter, width, wanted, most, starts, ends), tidy;
+    csk_dialect form = {.delimiter = delimiter, .quoted = true};
+    csk_tidy_rows(text, size, form, wanted, 2, out, rows, rows + most, &tidy);
+    assert(!count || count == tidy);
+    for (size_t row = 0; row < count; row++, at++)
+        for (size_t i = row; i < 2 * most; i += most) {
+            assert(!memcmp(at, text + starts[i], (size_t)(ends[i] - starts[i])));
+            at += ends[i] - starts[i];
+            assert(*at++ == delimiter);
+        }
+    free(starts), free(ends), free(rows), free(out);
 }
 
 static void check_rows(const uint8_t *text, size_t size, size_t most, csk_dialect form,
@@ -81,7 +109,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     csk_dialect form = {(uint8_t)",;\t "[data[0] & 3], data[0] & 4, !(data[0] & 8), data[0] & 16};
     form.padded &= form.delimiter != ' ';
     size_t most = check_line_ends(data + 2, size - 2) + 1;
+    check_holds(data + 2, size - 2, data[1] % 8 + 1);
     check_lines(data + 2, size - 2, most, data[1] % 40);
+    check_plain(data + 2, size - 2, most, form.delimiter, data[1] % 3 + 2);
     check_rows(data + 2, size - 2, most, form, data[1]);
     return 0;
 }

@@ -54,6 +54,7 @@ def line_seeds() -> Iterator[bytes]:
         for end in "\n", "\r\n", "\r":
             yield end.join(rows).replace(",", delimiter).encode()
             yield end.join(["some", "short", "words"] * 40).encode()
+            yield (f"key{delimiter}1{end}" * 20).encode()
 
 
 def main(folder: Path) -> None:

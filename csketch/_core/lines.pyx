@@ -25,10 +25,15 @@ cdef extern from "csketch/lines.h" nogil:
     size_t csk_whole_lines(const uint8_t* text, size_t size)
     size_t csk_count_line_ends(const uint8_t* text, size_t size, c_bool* ascii)
     size_t csk_valid_utf8(const uint8_t* text, size_t size)
+    bint csk_holds(const uint8_t* text, size_t size, const uint8_t* part, size_t length)
     size_t csk_split_lines(const uint8_t* text, size_t size, int64_t* starts, int64_t* ends)
     void csk_find_field(
         const uint8_t* text, size_t size, const int64_t* line_starts, const int64_t* line_ends,
         size_t count, size_t field, int64_t* starts, int64_t* ends,
+    )
+    size_t csk_plain_rows(
+        const uint8_t* text, size_t size, uint8_t delimiter, int64_t width, const int64_t* wanted,
+        size_t stride, int64_t* starts, int64_t* ends,
     )
     size_t csk_whole_rows(
         const uint8_t* text, size_t size, csk_dialect form, csk_quote* stop, c_bool* regular
@@ -84,6 +89,10 @@ cdef class Block:
         text = self.data[position:self.size]
         return Block(text, len(text), self.line_at(position))
 
+    def holds(self, bytes part not None):
+        """Whether these bytes occur in the lines."""
+        return not part or csk_holds(self.start, self.size, part, len(part))
+
     def valid_utf8(self):
         """The length of the longest prefix that is valid UTF-8."""
         cdef size_t valid = self.size
@@ -101,6 +110,29 @@ cdef class Block:
             count = csk_split_lines(self.start, self.size, starts, starts + self.line_ends + 1)
         data = np.frombuffer(self.data, np.uint8)
         return span_batch(TEXT, data, spans[0, :count], spans[1, :count], False)
+
+    def plain_rows(self, str delimiter, int64_t width, columns):
+        """The given columns, which ascend from 0, if all rows have this width and no quotes."""
+        if any([not 0 <= a < b for a, b in zip(columns, [*columns[1:], width])]):
+            raise ValueError(f"the columns {columns} do not ascend within a width of {width}")
+        cdef size_t stride = self.line_ends + 1, count
+        cdef uint8_t between = ord(delimiter)
+        chosen = np.array([*columns, -1], np.int64)
+        spans = np.empty((2, len(columns), stride), np.int64)
+        cdef int64_t* wanted = entries(chosen)
+        cdef int64_t* starts = entries(spans[0])
+        cdef int64_t* ends = entries(spans[1])
+        with nogil:
+            count = csk_plain_rows(
+                self.start, self.size, between, width, wanted, stride, starts, ends
+            )
+        if not count:
+            return None
+        data = np.frombuffer(self.data, np.uint8)
+        return [
+            span_batch(TEXT, data, spans[0, i, :count], spans[1, i, :count], False)
+            for i in range(len(columns))
+        ]
 
     def whole_rows(self, dialect):
         """The length of the whole rows, whether their quotes are regular CSV, and whether what

@@ -13,7 +13,7 @@ from csketch.readers._names import Choice
 from csketch.readers._options import option
 from csketch.readers._rows import Rows
 
-BLOCK = 1 << 20  # bytes of text for each call of one of pyarrow's parsers
+BLOCK = 1 << 20  # bytes of text for each call of a pyarrow parser, which is slow to set up
 
 
 def arrow_copy(block: Block) -> pa.Buffer:
@@ -53,9 +53,13 @@ class CsvParser:
 
         columns, excess = None, None
         if regular and not self._dialect.padded and self._width > max(1, self._wanted[-1]):
-            columns = self._parse(
-                arrow_copy(block), self._width, self._wanted, self._dialect.quoted
-            )
+            dialect, width, wanted = self._dialect, self._width, self._wanted
+            # Rows with nothing to parse are split several times as fast as pyarrow reads them.
+            if not self._nulls and (fields := block.plain_rows(dialect.delimiter, width, wanted)):
+                by_column = dict(zip(wanted, fields, strict=True))
+                yield from self._rows.field_batches(self._choice, by_column, place)
+                return
+            columns = self._parse(arrow_copy(block), width, wanted, dialect.quoted)
         if columns is None:
             text, starts, widths = block.tidy_rows(self._dialect, self._wanted)
             if not len(starts):

@@ -4,17 +4,18 @@ import re
 from collections.abc import Iterator
 from itertools import chain
 
-import numpy as np
-
 from csketch._core.keys import KeyBatch
 from csketch._core.lines import Block, field, positions, whole_lines
-from csketch.readers._cells import batch_array
 from csketch.readers._csv import BLOCK, CsvParser
 from csketch.readers._input import Input
 from csketch.readers._layout import SAMPLE_BYTES, Dialect, Layout, find_layout
 from csketch.readers._names import Choice, choose
 from csketch.readers._rows import Rows
 from csketch.readers._text import MAX_LINE, text_blocks, too_long
+
+_HEADER_PROBE = (
+    64  # bytes of the header that a block is searched for, which bounds the search's time
+)
 
 
 def batches(source: Input) -> Iterator[KeyBatch]:
@@ -59,7 +60,7 @@ def _joined(before: Block, after: Block) -> Block:
 
 def _without_headers(block: Block, header: bytes) -> Block:
     """Blank the lines that repeat the header, as `cat` of several files has them."""
-    if block.data.find(header, 0, block.size) < 0:
+    if not block.holds(header[:_HEADER_PROBE]):
         return block
     repeats = rb"(?<![^\r\n])" + re.escape(header) + rb"(?![^\r\n])"
     text = re.sub(repeats, lambda found: re.sub(rb"[^\r\n]+", b" ", found[0]), block.text)
@@ -89,11 +90,6 @@ def _whole_rows(blocks: Iterator[Block], dialect: Dialect) -> Iterator[tuple[Blo
 
 def _blank_separated(rows: Rows, choice: Choice, block: Block) -> Iterator[KeyBatch]:
     lines = block.lines()
-    columns = {}
-    for i in choice.distinct():
-        fields, given = field(lines, i), None
-        if i in choice.weight and i not in choice.key:  # web servers write "-" for no bytes
-            initials = fields._data.take(positions(fields), mode="clip")
-            given = np.logical_or(fields.sizes() != 1, initials != ord("-"))
-        columns[i] = batch_array(fields, given)
-    return rows.batches(choice, columns, lambda row: f"line {block.line_at(positions(lines)[row])}")
+    fields = {i: field(lines, i) for i in choice.distinct()}
+    starts = positions(lines)
+    return rows.field_batches(choice, fields, lambda row: f"line {block.line_at(starts[row])}")

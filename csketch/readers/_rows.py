@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from csketch._core.columns import array_keys, present
 from csketch._core.keys import KeyBatch
-from csketch.readers._cells import BadCell, is_text, kept, text_array
+from csketch._core.lines import positions
+from csketch.readers._cells import BadCell, batch_array, is_text, kept, text_array
 from csketch.readers._input import Input
 from csketch.readers._names import Choice
 
@@ -58,6 +59,24 @@ class Rows:
         if failure:
             raise ValueError(f"{place(end)}: {failure.message}")
 
+    def field_batches(
+        self, choice: Choice, fields: Mapping[int, KeyBatch], place: Callable[[int], str]
+    ) -> Iterator[KeyBatch]:
+        """The same for fields that still lie in their block. A key alone needs no copy."""
+        if len(choice.key) > 1 or choice.weight or choice.time:
+            may_be_unset = set(choice.weight) - set(choice.key) if self._unset_weights else ()
+            columns = {
+                i: batch_array(field, ~_dashes(field) if i in may_be_unset else None)
+                for i, field in fields.items()
+            }
+            yield from self.batches(choice, columns, place)
+            return
+        keys = fields[choice.key[0]]
+        keyed = keys.sizes() > 0
+        missing = len(keys) - int(np.count_nonzero(keyed))
+        self._source.skip("no key", missing)
+        yield keys.take(keyed) if missing else keys
+
     def _batch(self, choice: Choice, columns: Mapping[int, pa.Array]) -> KeyBatch:
         keys = [columns[i] for i in choice.key]
         if len(keys) > 1:
@@ -79,6 +98,13 @@ class Rows:
                 )
         self._first = False
         return batch.with_columns(weights, times)
+
+
+def _dashes(fields: KeyBatch) -> NDArray[np.bool_]:
+    """Which fields are "-", as web servers write for no bytes."""
+    initials = fields._data.take(positions(fields), mode="clip")
+    dashes: NDArray[np.bool_] = (fields.sizes() == 1) & (initials == ord("-"))
+    return dashes
 
 
 def _filled(column: pa.Array) -> NDArray[np.bool_]:

@@ -159,7 +159,7 @@ CSK_INLINE csk_capture_status csk_pcap_record(csk_capture *capture, const uint8_
 }
 
 /* Decodes a run of usual packets from a little-endian pcap file of Ethernet frames, and returns
- * its length. With nothing else in it, this loop is twice as fast as the general one. */
+ * its length. Unlike the general loop, it keeps its state in registers. */
 CSK_INLINE size_t csk_usual_records(const uint8_t *data, size_t size, csk_key_choice choice,
                                     int64_t tick, csk_packets *out) {
     csk_packets run = *out;

@@ -105,6 +105,21 @@ static inline size_t csk_valid_utf8(const uint8_t *text, size_t size) {
     return size;
 }
 
+/* Whether `text` holds `part`, which is not empty. Places are sifted by its first and last bytes,
+ * which is several times as fast as memmem for a part as short as a table's header. */
+static inline bool csk_holds(const uint8_t *text, size_t size, const uint8_t *part, size_t length) {
+    size_t at = 0;
+    for (; size - at >= length + 63; at += 64) {
+        uint64_t places = csk_byte_mask(text + at, part[0]) &
+                          csk_byte_mask(text + at + length - 1, part[length - 1]);
+        for (; places; places &= places - 1)
+            if (!memcmp(text + at + __builtin_ctzll(places), part, length)) return true;
+    }
+    for (; size - at >= length; at++)
+        if (!memcmp(text + at, part, length)) return true;
+    return false;
+}
+
 static inline bool csk_all_blank(const uint8_t *text, size_t start, size_t end) {
     while (start < end && csk_is_blank(text[start])) start++;
     return start == end;
@@ -169,6 +184,40 @@ static inline void csk_find_field(const uint8_t *text, size_t size, const int64_
  * A CSV parser wants rows of one width and quotes in pairs. These functions find where whole rows
  * end, and rewrite the rows that people's files hold into that form.
  */
+
+/* Rows with no quotes, of `width` fields each and with a line end after the last, need no parser.
+ * For those, this writes where the `wanted` columns start and end, and returns the number of rows;
+ * for any others it returns 0. `wanted` ascends from 0 and ends with -1. In both arrays, a column
+ * takes `stride` entries, which is one more than csk_count_line_ends gives. */
+static inline size_t csk_plain_rows(const uint8_t *text, size_t size, uint8_t delimiter,
+                                    int64_t width, const int64_t *wanted, size_t stride,
+                                    int64_t *starts, int64_t *ends) {
+    size_t rows = 0, start = 0, found = 0;
+    int64_t column = 0;
+    uint8_t last[64] = {0};
+    for (size_t base = 0; base < size; base += 64) {
+        const uint8_t *part = text + base;
+        if (size - base < 64) part = memcpy(last, part, size - base);
+        if (csk_byte_mask(part, '"')) return 0;
+        uint64_t line_ends = csk_byte_mask(part, '\n') | csk_byte_mask(part, '\r');
+        for (uint64_t mask = line_ends | csk_byte_mask(part, delimiter); mask; mask &= mask - 1) {
+            size_t end = base + (size_t)__builtin_ctzll(mask);
+            if (column == wanted[found]) {
+                starts[found * stride + rows] = (int64_t)start;
+                ends[found++ * stride + rows] = (int64_t)end;
+            }
+            column++;
+            if (line_ends & mask & -mask) {
+                bool empty = column == 1 && end == start;
+                if (!empty && column != width) return 0;
+                rows += !empty;
+                column = 0, found = 0;
+            }
+            start = end + 1;
+        }
+    }
+    return start == size && !column ? rows : 0;
+}
 
 typedef struct {
     uint8_t delimiter;

@@ -200,6 +200,16 @@ def test_what_the_csv_module_writes_is_read_back(rows, delimiter, quoting, step)
     assert keys(source) == [y for _, y, _ in rows if y]
 
 
+@settings(max_examples=100, derandomize=True, deadline=None, database=None)
+@given(st.lists(st.sampled_from(["a,b,c\n", ",,\r\n", "\n", " \n", "x" * 60, "a,", "\r"])))
+def test_plain_rows_read_the_same_as_those_that_need_the_parser(parts):
+    plain, quoted = (
+        reader(f"0,0,{last}\n" + "".join(parts), key="1,3", delimiter=",", header=False)
+        for last in ("0", '"0"')
+    )
+    assert (keys(plain), plain.skipped) == (keys(quoted), quoted.skipped)
+
+
 WEB_LOG = (
     '10.0.0.1 - - [10/Oct/2000:13:55:36 -0700] "GET /a HTTP/1.0" 200 2326 "A (KHTML, like B)"\n'
     '10.0.0.2 - - [10/Oct/2000:13:55:37 -0700] "GET /b HTTP/1.0" 304 - "A (KHTML, like B)"\n'
