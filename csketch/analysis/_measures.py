@@ -7,7 +7,7 @@ a key is its own index.
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, runtime_checkable
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     Counts: TypeAlias = Mapping[Any, float] | ArrayLike
 
 
-@runtime_checkable
 class _Sketch(Protocol):
     def estimate(self, keys: Any, /) -> NDArray[Any]: ...
 
@@ -135,7 +134,7 @@ def _aligned(name: str, values: Counts, counts: Counts, size: int) -> NDArray[np
 def _absolute_errors(
     counts: Counts, true: NDArray[np.float64], estimates: _Sketch | Counts
 ) -> NDArray[np.float64]:
-    if isinstance(estimates, _Sketch):
+    if hasattr(estimates, "estimate"):
         keys = list(counts) if isinstance(counts, Mapping) else np.arange(len(true))
         estimates = estimates.estimate(keys)
     return np.abs(_aligned("estimates", estimates, counts, len(true)) - true)

@@ -56,7 +56,7 @@ def from_history(history: History, top: int, width: int) -> LinearModel:
 
 def _counts(batch: KeyBatch) -> NDArray[Any]:
     assert batch.weights is not None
-    return np.maximum(batch.weights, 0.0)
+    return batch.weights.clip(min=0)
 
 
 def _with_threshold(model: LinearModel, threshold: int) -> LinearModel:
@@ -111,8 +111,8 @@ def _replayed_threshold(
     counts = np.maximum(table.values(keys)[0].view(np.float64), 0)
 
     def coverage(called: NDArray[np.intp]) -> float:
-        by_middle = np.count_nonzero(arrivals[called] < len(records) / 2)
-        power = min(1.0, np.log2(len(called) / max(by_middle, 1)))
+        by_middle = int(np.count_nonzero(arrivals[called] < len(records) / 2))
+        power = min(1.0, math.log2(len(called) / max(by_middle, 1)))
         places = max(1, round(top * (len(records) / period) ** power))
         return float(counts[called[:places]].sum())
 
