@@ -26,7 +26,7 @@ from csketch.analysis._methods import Kind, error_of, learned_sketches, standard
 MEMORIES = ("16KiB", "32KiB", "64KiB", "128KiB", "256KiB")
 TOP = 100
 
-_LEAST_MEMORY = 4096
+_LEAST_MEMORY = 2000
 _KEPT_IN_MEMORY = 128 << 20
 _KINDS: dict[str, Kind] = {"Count-Min": CountMin, "Count-Sketch": CountSketch}
 

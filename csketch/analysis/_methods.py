@@ -18,7 +18,7 @@ Kind = type[CountMin | CountSketch]
 
 _DEPTHS = {CountMin: (1, 2, 3, 4, 5, 6, 8, 12), CountSketch: (1, 3, 5, 7, 9)}
 _LEARNED_DEPTHS = {CountMin: (1, 2, 3, 5), CountSketch: (1, 3, 5)}
-_TABLE_SHARES = (0.05, 0.15, 0.3, 0.5, 0.7)
+_TABLE_SHARES = (0.02, 0.05, 0.1, 0.2, 0.35, 0.6)
 _LEAST_BYTES_A_KEY = 16
 _LEAST_LEARNED = 1024
 

@@ -1,5 +1,7 @@
 """The `csketch` command. Each subcommand is a module, imported when it is run."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -26,8 +28,6 @@ class _Commands(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
-            if ctx.resilient_parsing:
-                return None
             ctx.fail(f"{cmd_name!r} is not a command; the commands are {', '.join(_COMMANDS)}")
         command: click.Command = getattr(import_module(f"{__name__}._{cmd_name}"), cmd_name)
         return command
@@ -44,8 +44,10 @@ def _csketch() -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    # Nothing here multiplies matrices, and OpenBLAS's idle threads spin when NumPy is imported.
+    # OpenBLAS starts a spinning thread for each core as it loads. This stops any not yet loaded.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Spares the collections at exit, which take a tenth of a short run.
+    atexit.register(gc.freeze)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

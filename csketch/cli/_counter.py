@@ -100,5 +100,5 @@ def _reworded(error: BadItem, batch: KeyBatch, position: int) -> BadItem:
     if "negative" in error.message:
         fault = "is negative, and this sketch cannot delete; use --sketch countsketch"
     else:
-        fault = "has a fraction, and this sketch holds whole numbers; use --sketch countmin"
+        fault = "has a fraction, and this sketch holds whole numbers; fit one on such weights"
     return BadItem(ValueError, f"the weight {weight} {fault}")

@@ -7,8 +7,7 @@ from collections.abc import Iterable
 
 import click
 
-from csketch import _format
-from csketch._sketch import Sketch, from_bytes, load
+from csketch import Sketch, _format, from_bytes, load
 
 
 def load_sketch(path: str) -> Sketch:

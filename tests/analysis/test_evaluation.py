@@ -66,7 +66,7 @@ def test_counters_suit_the_weights(weight, dtype):
         ([], "8k", "holds no keys"),
         ({"a": -1}, "8k", "negative"),
         (["a"], [], "at least one"),
-        (["a"], 100, "at least 4096"),
+        (["a"], 100, "at least 2000"),
     ],
 )
 def test_what_cannot_be_scored_is_refused(data, memories, words):
