@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -151,10 +151,15 @@ class Sketch(Engine):
 
     def estimate(self, keys: Any) -> NDArray[Any]:
         """An array of each key's estimate: int64, or float64 if the sketch takes fractions."""
-        parts = [self._estimate(batch) for batch in batches(keys, family=self._query_family())]
-        if len(parts) != 1:
-            parts = [np.concatenate([np.empty(0, float if self._fractional else np.int64), *parts])]
-        return parts[0] if self._scale == 1 else parts[0] / self._scale
+        expected = len(keys) if isinstance(keys, Sized) and getattr(keys, "ndim", 1) else 0
+        estimates = np.empty(expected, np.float64 if self._fractional else np.int64)
+        end = 0
+        for batch in batches(keys, family=self._query_family()):
+            start, end = end, end + len(batch)
+            if end > len(estimates):
+                estimates = np.concatenate([estimates[:start], np.empty(end, estimates.dtype)])
+            self._estimate(batch, estimates[start:end])
+        return estimates[:end] if self._scale == 1 else estimates[:end] / self._scale
 
     def _estimate_any(self, key: Any) -> float:
         """`sketch[key]`, for whatever its native path leaves."""

@@ -16,10 +16,9 @@ import numpy as np
 cnp.import_array()
 
 
-cdef extern from "csketch/denoise.h" nogil:
+cdef extern from "csketch/adaptive.h" nogil:
     enum:
         CSK_WORD_ROWS
-        CSK_PROBES
 
     ctypedef struct csk_words:
         uint64_t* data
@@ -39,9 +38,6 @@ cdef extern from "csketch/denoise.h" nogil:
         uint64_t prior
         unsigned predicted
 
-    ctypedef struct csk_noise:
-        uint64_t floor
-
     uint64_t csk_word_sum(uint64_t a, uint64_t b, unsigned level)
     uint64_t csk_word_times(uint64_t word, uint64_t factor)
     csk_bucket* csk_home(const csk_table* table, csk_layout layout, csk_hash hash)
@@ -59,10 +55,23 @@ cdef extern from "csketch/denoise.h" nogil:
         const csk_adaptive* sketch, const csk_key* key, csk_counter* counters, int* held
     )
     void csk_adaptive_add(csk_adaptive* sketch, const csk_key* key, uint64_t weight)
+
+
+cdef extern from "csketch/adaptive_block.h" nogil:
+    uint64_t csk_largest_count(const csk_table* table)
     void csk_adaptive_block(
         csk_adaptive* sketch, const csk_block* block, const uint64_t* weights,
         const csk_kernels* kernels,
     )
+
+
+cdef extern from "csketch/denoise.h" nogil:
+    enum:
+        CSK_PROBES
+
+    ctypedef struct csk_noise:
+        uint64_t floor
+
     csk_noise csk_measure_noise(csk_words words, size_t floor_rank)
     uint64_t csk_adaptive_estimate(
         const csk_adaptive* sketch, const csk_noise* noise, const csk_key* key, uint64_t total
@@ -109,6 +118,8 @@ cdef class AdaptiveCore(Engine):
     cdef csk_noise noise
     cdef size_t floor_rank
     cdef int table_family
+    cdef double peak  # no count is above this
+    cdef size_t since_scan
     cdef readonly object _words
 
     def __dealloc__(self):
@@ -134,12 +145,11 @@ cdef class AdaptiveCore(Engine):
         self.set_up(seed, False, CSK_BLOCK)
         self.refuses_negative = self.needs_calibration = True
         self._scale, self._words, self.table_family = scale, words, family
-        self.sketch = csk_adaptive(
-            table,
-            table_bytes,
-            csk_words(<uint64_t*>cnp.PyArray_DATA(words), words.size // CSK_WORD_ROWS),
-            self.hash_seed,
-        )
+        self.sketch.table, self.sketch.table_bytes = table, table_bytes
+        self.sketch.words.data = <uint64_t*>cnp.PyArray_DATA(words)
+        self.sketch.words.width = words.size // CSK_WORD_ROWS
+        self.sketch.seed = self.hash_seed
+        self.peak = UINT32_MAX
 
     @property
     def _shape(self):
@@ -219,13 +229,24 @@ cdef class AdaptiveCore(Engine):
         return True
 
     cdef bint reserve(self, double mass, size_t n) noexcept nogil:
-        return True  # no count passes the total, which the engine has checked
+        # No count passes the total, which the engine has checked, but 32 bits may be too few.
+        if self.sketch.table.layout.count == 8:
+            return True
+        self.since_scan += n
+        self.peak = min(self.peak, <double>self.total_weight.whole)
+        if self.peak + mass > UINT32_MAX and self.since_scan >= self.sketch.table.size:
+            self.peak, self.since_scan = csk_largest_count(&self.sketch.table), 0
+        if self.peak + mass > UINT32_MAX:
+            return False
+        self.peak += mass
+        return True
 
     cdef void count_block(self, const csk_block* block, const number* weights) noexcept nogil:
         csk_adaptive_block(&self.sketch, block, <const uint64_t*>weights, kernels())
 
     cdef csk_status count_one(self, const csk_key* key, number weight) noexcept nogil:
         csk_adaptive_add(&self.sketch, key, weight.whole)
+        self.peak += weight.whole
         return CSK_OK
 
     cdef number estimate_one(self, const csk_key* key) noexcept nogil:

@@ -248,14 +248,21 @@ cdef class Engine:
             self.leave()
         return done, status
 
-    def _estimate(self, KeyBatch batch not None):
-        """Estimates in units of 1 / _scale."""
+    def _estimate(self, KeyBatch batch not None, cnp.ndarray estimates=None):
+        """Estimates in units of 1 / _scale, written to the given array if there is one."""
         cdef csk_block block
         cdef size_t first = 0
         cdef number* out
         self.enter()
         try:
-            estimates = np.empty(len(batch), np.float64 if self.fractional else np.int64)
+            dtype = np.float64 if self.fractional else np.int64
+            if estimates is None:
+                estimates = np.empty(len(batch), dtype)
+            elif not (
+                estimates.size == len(batch) and estimates.dtype == dtype
+                and cnp.PyArray_ISCARRAY(estimates)
+            ):
+                raise ValueError("not an array for these estimates")
             if self.family == NO_FAMILY:
                 estimates.fill(0)
                 return estimates

@@ -14,9 +14,9 @@ from csketch._core.cpu cimport kernels
 from csketch._core.engine cimport Engine, as_double, checked_add, number, safe_size
 from csketch._core.keys cimport CSK_OK, CSK_OVERFLOW, INTEGER, csk_status
 from csketch._core.oracle cimport NativeOracle
-from csketch._core.table cimport (CSK_STREAM_TRIES, ExactTable, count_of, csk_bucket_of,
-                                  csk_entry, csk_exact_find, csk_exact_split, csk_layout,
-                                  csk_slot_of, csk_split, flag_of)
+from csketch._core.table cimport (CSK_STREAM_TRIES, ExactTable, add_hit, count_of,
+                                  csk_bucket_of, csk_entry, csk_exact_find, csk_exact_split,
+                                  csk_layout, csk_slot_of, csk_split, flag_of)
 
 
 cdef inline void mark_seen(csk_entry entry) noexcept nogil:
@@ -75,9 +75,7 @@ cdef class LearnedCore(Engine):
             csk_block_key(&key, block, split.miss[j])
             entry = self.admit(&key)
             if entry:
-                split.entry[split.hits] = entry
-                split.hit[split.hits] = split.miss[j]
-                split.hits += 1
+                add_hit(split, split.miss[j], entry)
             else:
                 split.miss[kept] = split.miss[j]
                 kept += 1
@@ -97,24 +95,25 @@ cdef class LearnedCore(Engine):
         cdef uint64_t h1[CSK_BLOCK]
         cdef uint64_t h2[CSK_BLOCK]
         cdef number light[CSK_BLOCK]
-        cdef size_t j
-        csk_exact_split(&self._table.table, self._table.marked, block, kernels(), &split)
+        cdef number* count
+        cdef size_t i, j
+        csk_exact_split(&self._table.table, block, kernels(), &split)
         if self._gate is not None and not self._spilled:
             self.admit_misses(block, &split)
         layout.count = 8
         if weights == NULL and not self.fractional:
             # A count that is not 0 shows that its entry was seen.
             for j in range(split.hits):
-                count_of(layout, split.entry[j]).whole += 1
+                count_of(layout, split.entry[split.hit[j]]).whole += 1
         else:
             for j in range(split.hits):
-                mark_seen(split.entry[j])
-                if not self.fractional:
-                    count_of(layout, split.entry[j]).whole += weights[split.hit[j]].whole
+                i = split.hit[j]
+                mark_seen(split.entry[i])
+                count = count_of(layout, split.entry[i])
+                if self.fractional:
+                    count.real += 1 if weights == NULL else weights[i].real
                 else:
-                    count_of(layout, split.entry[j]).real += (
-                        1 if weights == NULL else weights[split.hit[j]].real
-                    )
+                    count.whole += weights[i].whole
         for j in range(split.misses):
             h1[j], h2[j] = block.h1[split.miss[j]], block.h2[split.miss[j]]
         if weights != NULL:
@@ -165,12 +164,13 @@ cdef class LearnedCore(Engine):
     cdef void estimate_block(self, const csk_block* block, number* out) noexcept nogil:
         cdef csk_split split
         cdef csk_key key
-        cdef size_t j
+        cdef size_t i, j
         self._counters.estimate_block(block, out)
-        csk_exact_split(&self._table.table, self._table.marked, block, kernels(), &split)
+        csk_exact_split(&self._table.table, block, kernels(), &split)
         for j in range(split.hits):
-            key.hash.h1, key.hash.h2 = block.h1[split.hit[j]], block.h2[split.hit[j]]
-            out[split.hit[j]] = self.entry_estimate(split.entry[j], &key)
+            i = split.hit[j]
+            key.hash.h1, key.hash.h2 = block.h1[i], block.h2[i]
+            out[i] = self.entry_estimate(split.entry[i], &key)
 
     cdef number estimate_one(self, const csk_key* key) noexcept nogil:
         cdef csk_entry entry = csk_exact_find(&self._table.table, key)

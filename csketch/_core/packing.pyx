@@ -37,7 +37,7 @@ cdef extern from "Python.h":
 cdef enum:
     BATCH = 8192  # keys in a batch: few enough that it is still in the cache when it is hashed
     BATCH_BYTES = 1 << 20
-    AHEAD = 16  # how far ahead of its use a list's item is fetched from memory
+    AHEAD = 32  # how far ahead of its use a list's item is fetched from memory
 
 
 cdef tuple encode(key, bint flows_are_text):

@@ -59,8 +59,7 @@ cdef extern from "csketch/exact.h" nogil:
     csk_entry csk_exact_find(const csk_table* table, const csk_key* key)
     csk_entry csk_exact_insert(csk_table* table, const csk_key* key, unsigned tries)
     void csk_exact_split(
-        const csk_table* table, bint marked, const csk_block* block, const csk_kernels* kernels,
-        csk_split* split,
+        const csk_table* table, const csk_block* block, const csk_kernels* kernels, csk_split* split
     )
 
 
@@ -69,7 +68,7 @@ cdef class ExactTable(NativeOracle):
     cdef readonly size_t capacity
     cdef int family
     cdef uint32_t hash_seed
-    cdef bint marked, fixed_arena
+    cdef bint fixed_arena
 
     cdef csk_entry insert(self, const csk_key* key, unsigned tries) noexcept nogil
     cdef int check(self, KeyBatch batch) except -1
@@ -80,6 +79,12 @@ cdef KeyBatch table_keys(const csk_table* table, int family)
 
 cdef inline number* count_of(csk_layout layout, csk_entry entry) noexcept nogil:
     return <number*>csk_count(csk_bucket_of(entry), layout, csk_slot_of(entry))
+
+
+cdef inline void add_hit(csk_split* split, size_t position, csk_entry entry) noexcept nogil:
+    split.entry[position] = entry
+    split.hit[split.hits] = position
+    split.hits += 1
 
 
 cdef inline bint flag_of(csk_entry entry) noexcept nogil:

@@ -77,7 +77,6 @@ cdef class ExactTable(NativeOracle):
             and self.table.arena_end + key.size > self.table.arena_size
         ):
             return 0
-        self.marked |= key.mark
         return csk_exact_insert(&self.table, key, tries)
 
     cdef bint is_heavy(self, const uint8_t* data, size_t size) noexcept nogil:
@@ -117,7 +116,7 @@ cdef class ExactTable(NativeOracle):
         with nogil:
             while first < batch.view.count:
                 n = csk_hash_block(&block, &batch.view, first, CSK_BLOCK, self.hash_seed, kernels())
-                csk_exact_split(&self.table, self.marked, &block, kernels(), &split)
+                csk_exact_split(&self.table, &block, kernels(), &split)
                 for j in range(split.misses):
                     csk_block_key(&key, &block, split.miss[j])
                     entry = csk_exact_find(&self.table, &key)
@@ -126,12 +125,10 @@ cdef class ExactTable(NativeOracle):
                         new_view[added] = first + split.miss[j]
                         added += 1
                     if entry:
-                        split.entry[split.hits] = entry
-                        split.hit[split.hits] = split.miss[j]
-                        split.hits += 1
+                        add_hit(&split, split.miss[j], entry)
                 for j in range(split.hits if layout.count else 0):
-                    i = first + split.hit[j]
-                    count_of(layout, split.entry[j]).real += weights[i] if weighted else 1
+                    i = split.hit[j]
+                    count_of(layout, split.entry[i]).real += weights[first + i] if weighted else 1
                 first += n
         return new[:added]
 

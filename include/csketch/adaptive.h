@@ -21,6 +21,8 @@ typedef struct {
     size_t table_bytes;
     csk_words words;
     uint32_t seed;
+    size_t writes;    /* of entries, so that a block can tell what one key has changed */
+    uint64_t evicted; /* h1 of the last key that lost its place */
 } csk_adaptive;
 
 typedef struct {
@@ -65,6 +67,7 @@ CSK_INLINE void csk_evict(csk_adaptive *sketch, csk_bucket *bucket, unsigned slo
     csk_slot_key(&key, table, table->layout, bucket, slot, sketch->seed);
     csk_raise_key(sketch->words, key.hash, csk_upper(csk_read_record(bucket, table->layout, slot)));
     csk_vacate(table, table->layout, bucket, slot);
+    sketch->evicted = key.hash.h1;
 }
 
 /* The slot that a key with this bound may take, or CSK_WAYS. It must pass the lightest entry by
@@ -115,6 +118,7 @@ CSK_OUTLINE int csk_rebuild(csk_adaptive *sketch, csk_layout layout, size_t size
     size_t position = 0;
     if (!csk_adaptive_table(&fresh, sketch->table_bytes, layout, size)) return 0;
     sketch->table = fresh;
+    sketch->writes += 2;
     for (csk_entry entry; (entry = csk_next_entry(&old, &position));) {
         csk_key key;
         csk_bucket *bucket = csk_bucket_of(entry);
@@ -164,9 +168,11 @@ CSK_OUTLINE void csk_offer(csk_adaptive *sketch, const csk_key *key, csk_record 
         if (table->arena_end + need > table->arena_size &&
             !csk_repack_arena(table, table->arena_size)) {
             bucket->floor = 0;
+            sketch->writes += 2;
             break;
         }
         csk_write_record(table, bucket, slot, key, record);
+        sketch->writes++;
         if (may_rebuild && freed > need) csk_trim_arena(sketch);
         return;
     }
@@ -183,7 +189,7 @@ CSK_INLINE csk_record csk_look_up(const csk_adaptive *sketch, const csk_key *key
     return (csk_record){0, csk_read_counters(sketch->words, key->hash, counters), 0};
 }
 
-/* Counts one key, whatever that takes. The block loop is a shortcut for its common cases. */
+/* Counts one key, whatever that takes. adaptive_block.h has a shortcut for blocks. */
 CSK_OUTLINE void csk_adaptive_add(csk_adaptive *sketch, const csk_key *key, uint64_t weight) {
     csk_table *table = &sketch->table;
     csk_counter counters[CSK_WORD_ROWS];
@@ -210,91 +216,6 @@ CSK_OUTLINE void csk_adaptive_add(csk_adaptive *sketch, const csk_key *key, uint
         else
             csk_raise_key(sketch->words, key->hash, csk_upper(record));
     }
-}
-
-/* Counts a block's keys from i on, up to the first that needs csk_adaptive_add. */
-CSK_INLINE size_t csk_adaptive_run(const csk_adaptive *sketch, csk_layout layout,
-                                   const csk_block *block, size_t i, const uint64_t *weights) {
-    const csk_table table = sketch->table;
-    const csk_words words = sketch->words;
-    const csk_keys keys = block->keys;
-    for (; i < keys.count; i++) {
-        csk_hash hash = {block->h1[i], block->h2[i]};
-        csk_bucket *bucket = csk_home(&table, layout, hash);
-        uint64_t found = csk_matches(bucket, csk_tag(hash)), weight = weights ? weights[i] : 1;
-        if (found) {
-            csk_key key = {.hash = hash};
-            if (layout.cell == 8) {
-                key.low = keys.ints[i];
-                key.mark = csk_key_mark(&keys, i);
-            } else {
-                key.low = block->low[i];
-                key.high = block->high[i];
-                key.bytes = keys.data + keys.starts[i];
-                key.size = (uint32_t)key.high;
-            }
-            csk_entry entry = csk_search(&table, layout, bucket, &key);
-            if (CSK_LIKELY(entry)) {
-                void *count = csk_count(bucket, layout, csk_slot_of(entry));
-                if (layout.count == 8)
-                    *(uint64_t *)count += weight;
-                else if (CSK_LIKELY(*(uint32_t *)count + weight <= UINT32_MAX))
-                    *(uint32_t *)count += (uint32_t)weight;
-                else
-                    break;
-                continue;
-            }
-        }
-        csk_counter counters[CSK_WORD_ROWS];
-        uint64_t upper = csk_read_counters(words, hash, counters) + weight;
-        if (CSK_UNLIKELY(upper > bucket->floor ||
-                         upper > (counters[0].limit & counters[1].limit & counters[2].limit)))
-            break;
-        for (int row = 0; row < CSK_WORD_ROWS; row++) csk_raise_counter(counters[row], upper);
-    }
-    return i;
-}
-
-CSK_INLINE size_t csk_adaptive_run_as(const csk_adaptive *sketch, uint8_t cell,
-                                      const csk_block *block, size_t i, const uint64_t *weights) {
-    if (sketch->table.layout.count == 8)
-        return csk_adaptive_run(sketch, (csk_layout){cell, 8, 2}, block, i, weights);
-    if (weights) return csk_adaptive_run(sketch, (csk_layout){cell, 4, 2}, block, i, weights);
-    return csk_adaptive_run(sketch, (csk_layout){cell, 4, 2}, block, i, NULL);
-}
-
-CSK_INLINE void csk_adaptive_body(csk_adaptive *sketch, const csk_block *block,
-                                  const uint64_t *weights) {
-    size_t n = block->keys.count;
-    for (size_t i = 0; sketch->table_bytes > 1 << 19 && i < n; i++) {
-        csk_hash hash = {block->h1[i], block->h2[i]};
-        __builtin_prefetch(csk_home(&sketch->table, sketch->table.layout, hash));
-        for (uint32_t row = 0; row < CSK_WORD_ROWS; row++)
-            __builtin_prefetch(sketch->words.data + (size_t)row * sketch->words.width +
-                               csk_reduce(csk_row_word(hash, row), sketch->words.width));
-    }
-    for (size_t i = 0;; i++) {
-        csk_key key;
-        i = block->keys.ints ? csk_adaptive_run_as(sketch, 8, block, i, weights)
-                             : csk_adaptive_run_as(sketch, 16, block, i, weights);
-        if (i == n) return;
-        csk_block_key(&key, block, i);
-        csk_adaptive_add(sketch, &key, weights ? weights[i] : 1);
-    }
-}
-
-CSK_BMI2 CSK_OUTLINE void csk_adaptive_bmi2(csk_adaptive *sketch, const csk_block *block,
-                                            const uint64_t *weights) {
-    csk_adaptive_body(sketch, block, weights);
-}
-
-/* Counts a block. NULL weights are ones. */
-CSK_INLINE void csk_adaptive_block(csk_adaptive *sketch, const csk_block *block,
-                                   const uint64_t *weights, const csk_kernels *kernels) {
-    if (kernels->bmi2)
-        csk_adaptive_bmi2(sketch, block, weights);
-    else
-        csk_adaptive_body(sketch, block, weights);
 }
 
 #endif

@@ -13,7 +13,7 @@
 #define CSK_INLINE static inline __attribute__((always_inline))
 #define CSK_OUTLINE static __attribute__((noinline, unused))
 #ifdef __x86_64__
-#define CSK_BMI2 __attribute__((target("bmi,bmi2"))) /* shifts by a variable in one instruction */
+#define CSK_BMI2 __attribute__((target("avx2,bmi,bmi2"))) /* BMI2 has quick variable shifts */
 #else
 #define CSK_BMI2
 #endif

@@ -53,64 +53,75 @@ CSK_OUTLINE csk_entry csk_exact_insert(csk_table *table, const csk_key *key, uns
     return 0;
 }
 
-/* A block's keys, parted into those that the table holds and the others, each in order. */
+/* A block's keys, parted into those that the table holds and the others. */
 typedef struct {
     size_t hits, misses;
-    csk_entry entry[CSK_BLOCK];
-    uint16_t hit[CSK_BLOCK], miss[CSK_BLOCK]; /* positions in the block */
+    csk_entry entry[CSK_BLOCK];               /* for each key; 0 for a miss */
+    uint16_t hit[CSK_BLOCK], miss[CSK_BLOCK]; /* positions in the block, in order */
 } csk_split;
 
 /* Hits and misses come in no pattern, so the common cases take no branch. `simple` promises
  * integers without marks, in the block and in the table. */
-CSK_INLINE void csk_split_body(const csk_table *shared, csk_layout layout, int simple,
-                               const csk_block *block, const uint32_t *homes, csk_split *split) {
-    const csk_table table = *shared;
-    const uint64_t *lows = layout.cell == 8 ? block->keys.ints : block->low;
-    size_t n = block->keys.count, hits = 0;
-    for (size_t i = 0; i < n; i++) {
-        const csk_bucket *bucket = csk_bucket_at(&table, layout, homes[i]);
+CSK_INLINE void csk_split_body(const csk_table *table, uint8_t cell_bytes, int simple, int probes,
+                               const csk_block *block, const uint32_t *homes, csk_split *split,
+                               size_t first) {
+    const csk_layout layout = {cell_bytes, 0, 0}; /* only the cells are read */
+    const uint64_t *lows = cell_bytes == 8 ? block->keys.ints : block->low;
+    const uint8_t *buckets = table->buckets;
+    const size_t n = block->keys.count, stride = csk_stride(table->layout);
+    uint16_t *hit = split->hit, *miss = split->miss;
+    for (size_t i = first; i < n; i++) {
+        const csk_bucket *bucket = (const csk_bucket *)(buckets + homes[i] * stride);
         unsigned tag = csk_tag((csk_hash){0, block->h2[i]});
-        uint64_t found = csk_matches(bucket, tag);
-        unsigned slot = csk_first_slot(found | UINT64_C(1) << 63);
+        uint64_t found = csk_matches(bucket, tag), unsure = found & (found - 1);
+        size_t slot = csk_first_slot(found | UINT64_C(1) << 63);
         const uint64_t *cell = csk_cell(bucket, layout, slot);
         uint64_t differs = (cell[0] ^ lows[i]) | (found == 0);
-        if (layout.cell == 16)
-            differs |= (cell[1] ^ block->high[i]) | (block->high[i] >> 63);
-        else if (!simple)
+        if (cell_bytes == 16) {
+            uint64_t is_long = (uint64_t)((int64_t)block->high[i] >> 63);
+            differs |= (cell[1] ^ block->high[i]) | is_long;
+            unsure |= found & is_long;
+        } else if (!simple) {
             differs |= (bucket->marks >> slot & 1) ^ csk_key_mark(&block->keys, i);
-        csk_entry entry = (csk_entry)bucket + slot;
-        size_t hit = differs == 0;
-        if (CSK_UNLIKELY((found | (bucket->overflow >> tag % 8 & 1)) & (hit - 1))) {
+        }
+        if (probes) unsure |= bucket->overflow >> tag % 8 & 1;
+        uint64_t missing = -(uint64_t)(differs != 0);
+        csk_entry entry = ((csk_entry)bucket + slot) & ~missing;
+        if (CSK_UNLIKELY(unsure & missing)) {
             csk_key key;
             csk_block_key(&key, block, i);
-            entry = csk_exact_find(shared, &key);
-            hit = entry != 0;
+            entry = csk_exact_find(table, &key);
+            missing = -(uint64_t)(entry == 0);
         }
-        split->entry[hits] = entry;
-        split->hit[hits] = split->miss[i - hits] = (uint16_t)i;
-        hits += hit;
+        split->entry[i] = entry;
+        *hit = *miss = (uint16_t)i;
+        hit += 1 + missing;
+        miss -= missing;
     }
-    split->hits = hits;
-    split->misses = n - hits;
+    split->hits = (size_t)(hit - split->hit);
+    split->misses = (size_t)(miss - split->miss);
 }
 
-/* `marked` says whether the table holds any key with a mark. */
-CSK_OUTLINE void csk_exact_split(const csk_table *table, int marked, const csk_block *block,
-                                 const csk_kernels *kernels, csk_split *split) {
+/* Parts the keys from `first` on. `probes` says that keys may lie outside their first bucket. */
+CSK_INLINE void csk_split_block(const csk_table *table, int probes, const csk_block *block,
+                                size_t first, const csk_kernels *kernels, csk_split *split) {
     const csk_keys *keys = &block->keys;
     uint32_t homes[CSK_BLOCK];
     kernels->place(block->h1, block->h2, keys->count, CSK_TABLE_ROW, table->size, homes, NULL);
-    if (csk_table_bytes(table) > 1 << 20)
-        for (size_t i = 0; i < keys->count; i++)
+    if (csk_table_bytes(table) > 1 << 19)
+        for (size_t i = first; i < keys->count; i++)
             __builtin_prefetch(csk_bucket_at(table, table->layout, homes[i]));
-    if (table->layout.count != 8)
-        csk_split_body(table, table->layout, 0, block, homes, split);
-    else if (table->layout.cell == 16)
-        csk_split_body(table, (csk_layout){16, 8, 0}, 0, block, homes, split);
-    else if (marked || keys->mark || keys->marks)
-        csk_split_body(table, (csk_layout){8, 8, 0}, 0, block, homes, split);
+    if (table->layout.cell == 16)
+        csk_split_body(table, 16, 0, probes, block, homes, split, first);
+    else if (table->marked || keys->mark || keys->marks)
+        csk_split_body(table, 8, 0, probes, block, homes, split, first);
     else
-        csk_split_body(table, (csk_layout){8, 8, 0}, 1, block, homes, split);
+        csk_split_body(table, 8, 1, probes, block, homes, split, first);
+}
+
+CSK_OUTLINE void csk_exact_split(const csk_table *table, const csk_block *block,
+                                 const csk_kernels *kernels, csk_split *split) {
+    csk_split_block(table, 1, block, 0, kernels, split);
 }
 
 #endif

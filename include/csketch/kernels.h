@@ -4,46 +4,50 @@
 
 #include "block.h"
 
+/* csk_murmur_finish in three loops. A vector multiplication takes 15 cycles, and in one loop
+ * each would wait for the last; short loops let the CPU work on several vectors at once. */
+CSK_INLINE void csk_finish_block(size_t n, uint64_t *restrict h1, uint64_t *restrict h2) {
+    for (size_t i = 0; i < n; i++) {
+        uint64_t a = csk_fmix_end(h1[i]), b = csk_fmix_end(h2[i]);
+        h1[i] = a + b, h2[i] = a + 2 * b;
+    }
+}
+
 CSK_INLINE void csk_hash_ints_body(const uint64_t *restrict ints, size_t n, uint64_t mark,
                                    uint32_t seed, uint64_t *restrict h1, uint64_t *restrict h2) {
-    /* Without marks every key has 8 bytes, and part of the hash leaves the loop. */
-    if (mark) {
-        for (size_t i = 0; i < n; i++) {
-            csk_hash hash = csk_murmur_finish(seed, seed, ints[i], 0, 8 + (ints[i] >> 63));
-            h1[i] = hash.h1, h2[i] = hash.h2;
-        }
-    } else {
-        for (size_t i = 0; i < n; i++) {
-            csk_hash hash = csk_murmur_finish(seed, seed, ints[i], 0, 8);
-            h1[i] = hash.h1, h2[i] = hash.h2;
-        }
+    for (size_t i = 0; i < n; i++) h1[i] = csk_scramble_low(ints[i]);
+    for (size_t i = 0; i < n; i++) {
+        uint64_t b = seed ^ (8 + (ints[i] >> 63 & mark)), a = (h1[i] ^ b) + b;
+        h1[i] = csk_fmix_begin(a), h2[i] = csk_fmix_begin(a + b);
     }
+    csk_finish_block(n, h1, h2);
 }
 
 CSK_INLINE void csk_hash_cells_body(const uint64_t *restrict low, const uint64_t *restrict high,
                                     size_t n, uint32_t seed, uint64_t *restrict h1,
                                     uint64_t *restrict h2) {
+    for (size_t i = 0; i < n; i++)
+        h1[i] = csk_scramble_low(low[i]), h2[i] = csk_scramble_high(high[i] << 8 >> 8);
     for (size_t i = 0; i < n; i++) {
-        csk_hash hash = csk_murmur_finish(seed, seed, low[i], high[i] << 8 >> 8, high[i] >> 56);
-        h1[i] = hash.h1, h2[i] = hash.h2;
+        uint64_t start = seed ^ high[i] >> 56, b = h2[i] ^ start, a = (h1[i] ^ start) + b;
+        h1[i] = csk_fmix_begin(a), h2[i] = csk_fmix_begin(a + b);
     }
+    csk_finish_block(n, h1, h2);
 }
 
 CSK_INLINE void csk_place_body(const uint64_t *h1, const uint64_t *h2, size_t n, uint32_t row,
                                uint32_t width, uint32_t *restrict buckets,
                                int32_t *restrict signs) {
-    typedef uint32_t __attribute__((may_alias)) half;
     uint64_t mixed[CSK_BLOCK];
     const uint64_t *lane = row < 2 ? h1 : row < 4 ? h2 : mixed;
     if (row >= 4)
         for (size_t i = 0; i < n; i++) mixed[i] = csk_fmix64(h1[i] + row / 2 * h2[i]);
-    const half *words = (const half *)lane + row % 2;
     if (width > 1 && (width & (width - 1)) == 0) {
         /* The same buckets as csk_reduce gives, without the multiplication. */
         unsigned shift = (unsigned)__builtin_clz(width) + 1 + 32 * (row % 2);
         for (size_t i = 0; i < n; i++) buckets[i] = (uint32_t)(lane[i] >> shift) & (width - 1);
     } else {
-        for (size_t i = 0; i < n; i++) buckets[i] = csk_reduce(words[2 * i], width);
+        for (size_t i = 0; i < n; i++) buckets[i] = csk_reduce((uint32_t)(lane[i] >> 32 * (row % 2)), width);
     }
     if (signs)
         for (size_t i = 0; i < n; i++) signs[i] = 1 - 2 * (int32_t)(lane[i] >> 32 * (row % 2) & 1);

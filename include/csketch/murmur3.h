@@ -21,11 +21,14 @@ CSK_INLINE uint64_t csk_scramble_high(uint64_t word) {
     return csk_rotate(word * CSK_MURMUR_C2, 33) * CSK_MURMUR_C1;
 }
 
-CSK_INLINE uint64_t csk_fmix64(uint64_t x) {
-    x = (x ^ x >> 33) * UINT64_C(0xff51afd7ed558ccd);
+CSK_INLINE uint64_t csk_fmix_begin(uint64_t x) { return (x ^ x >> 33) * UINT64_C(0xff51afd7ed558ccd); }
+
+CSK_INLINE uint64_t csk_fmix_end(uint64_t x) {
     x = (x ^ x >> 33) * UINT64_C(0xc4ceb9fe1a85ec53);
     return x ^ x >> 33;
 }
+
+CSK_INLINE uint64_t csk_fmix64(uint64_t x) { return csk_fmix_end(csk_fmix_begin(x)); }
 
 /* Takes in the last size % 16 bytes, padded with zeros, and finishes. Zero words scramble to
  * zero, so one body without branches serves every length, and it vectorises. */

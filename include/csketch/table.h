@@ -32,6 +32,7 @@ typedef struct {
     csk_layout layout;
     uint32_t size; /* buckets */
     size_t used;   /* entries */
+    int marked;    /* whether any entry ever had a mark */
     uint8_t *buckets;
     void *allocation;
     uint8_t *arena;
@@ -150,6 +151,7 @@ CSK_INLINE void csk_occupy(csk_table *table, csk_layout layout, csk_bucket *buck
     }
     bucket->tags |= (uint64_t)csk_tag(key->hash) << 8 * slot;
     csk_set_bit(&bucket->marks, slot, key->mark);
+    table->marked |= (int)key->mark;
     table->used++;
 }
 

@@ -51,7 +51,7 @@ CSK_INLINE csk_counter csk_row_counter(csk_words words, csk_hash hash, uint32_t 
 
 /* Reads a key's counters and returns the least. */
 CSK_INLINE uint64_t csk_read_counters(csk_words words, csk_hash hash, csk_counter *counters) {
-    uint64_t least = INT64_MAX;
+    uint64_t least = UINT64_MAX;
     for (uint32_t row = 0; row < CSK_WORD_ROWS; row++) {
         counters[row] = csk_row_counter(words, hash, row);
         least = counters[row].value < least ? counters[row].value : least;
