@@ -76,7 +76,7 @@ def usual_trials(design: Design) -> int:
         return 30
     if design.depth == 1:
         return 1500
-    return {Design("countmin", 2): 400, Design("countsketch", 3): 800}.get(design, 100)
+    return {Design("countmin", 2): 1000, Design("countsketch", 3): 1000}.get(design, 100)
 
 
 @cache
