@@ -14,9 +14,8 @@ import numpy as np
 from csketch._adaptive import DEFAULT_FLOOR, DEFAULT_SHARE, AdaptiveSketch
 from csketch._core.adaptive import PROBES
 from csketch._core.keys import KeyBatch
-from csketch._core.weights import whole_weights
 from csketch._designs import LearnedDesign, keys_within
-from csketch._history import History, split_history
+from csketch._history import MOST_DECIMALS, History, split_history
 from csketch._report import FitReport
 from csketch._sketch import Sketch
 from csketch._standard import CountMin, CountSketch
@@ -152,15 +151,6 @@ def _positive(counts: KeyBatch) -> KeyBatch:
     return counts[: int((counts.weights > 0).sum())]
 
 
-def _decimals(history: History) -> int | None:
-    """The fewest decimal places, up to 6, that the weights need; None if they need more."""
-    fractions = [b.weights for b in history.later if b.weights is not None]
-    for decimals in range(history.fractional, 7):
-        if not any(whole_weights(part, 10**decimals, "")[1] for part in fractions):
-            return decimals
-    return None
-
-
 def fit(history: Any, memory: int | str, *, linear: bool = False, seed: int = 0) -> Sketch:
     """An empty sketch within `memory`, of the design that counts `history` best.
 
@@ -176,19 +166,19 @@ def fit(history: Any, memory: int | str, *, linear: bool = False, seed: int = 0)
     """
     default = AdaptiveSketch(memory, seed)
     past = split_history(history)
-    search, decimals = _Search(past, default.memory, seed), _decimals(past)
+    search, decimals = _Search(past, default.memory, seed), past.decimals
     linear = linear or past.negative
     assert past.whole.weights is not None
     # 32 bits serve a stream in which the heaviest key is hundreds of times heavier.
     small = np.abs(past.whole.weights).max(initial=0) < 2**31 / 256
-    dtype = "float64" if past.fractional else "int32" if small else "int64"
+    dtype = "float64" if decimals else "int32" if small else "int64"
     starts = [LearnedDesign(CountSketch, 0.35, 3, dtype)]
     if not past.negative:
         starts.append(LearnedDesign(CountMin, 0.35, 3, dtype, conservative=not linear))
 
     sketch: Sketch
     error = np.inf
-    if not linear and decimals is not None:
+    if not linear and decimals <= MOST_DECIMALS:
         error, sketch, phrase = search.adaptive(AdaptiveSketch(memory, seed, decimals=decimals))
     worth_trying = error > _STALE_GAIN * search.slack
     if worth_trying and (found := search.learned(starts, error / _STALE_GAIN)):

@@ -10,9 +10,10 @@ from csketch._core.family import Family
 from csketch._core.keys import KeyBatch
 from csketch._core.stream import batches, no_keys
 from csketch._core.table import ExactTable
-from csketch._core.weights import finite_weights
+from csketch._core.weights import finite_weights, whole_weights
 
 TALLY_KEYS = 1 << 19
+MOST_DECIMALS = 6
 _TALLY_BYTES = 64 << 20
 _STEP = 1 << 13
 
@@ -89,14 +90,14 @@ class History:
     records: int
     exact: bool  # False if there were too many keys to count them all exactly
     negative: bool  # whether any weight is
-    fractional: bool
+    decimals: int  # the decimal places that the weights need, or more than MOST_DECIMALS
 
 
 def split_history(history: Any, limit: int = TALLY_KEYS) -> History:
     earlier = Tally(limit)
     later: deque[KeyBatch] = deque()
-    records = kept = kept_bytes = 0
-    negative = fractional = False
+    records = kept = kept_bytes = decimals = 0
+    negative = False
 
     def retire(most: int) -> None:
         """Move records from the window's start to the tally, until it is small enough."""
@@ -119,7 +120,8 @@ def split_history(history: Any, limit: int = TALLY_KEYS) -> History:
             if error:
                 raise error.at(records + int(np.isfinite(batch.weights).argmin()))
             negative |= bool(batch.weights.min() < 0)
-            fractional |= batch.weights.dtype.kind == "f" and bool((batch.weights % 1).any())
+            while decimals <= MOST_DECIMALS and whole_weights(batch.weights, 10**decimals, "")[1]:
+                decimals += 1
         records += len(batch)
         kept += len(batch)
         kept_bytes += later[-1].nbytes
@@ -132,4 +134,4 @@ def split_history(history: Any, limit: int = TALLY_KEYS) -> History:
     )
     earlier.update(later_counts)
     parts = earlier_counts, list(later), later_counts, earlier.counts()
-    return History(*parts, records, earlier.exact, negative, fractional)
+    return History(*parts, records, earlier.exact, negative, decimals)

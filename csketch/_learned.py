@@ -73,7 +73,7 @@ class LearnedSketch(LearnedCore, Sketch):
         self._oracle = None if self._resident else oracle
         self._name = None if native else oracle_name(oracle)
         self._gate = oracle._native if native and not self._resident else None
-        self._ask_python(not native)
+        self._set_user_oracle(not native, oracle is not None)
 
     def _install(self, counters: _Standard, entries: Entries, spilled: bool) -> None:
         peak = float(np.abs(entries.counts).max(initial=0))
@@ -289,7 +289,7 @@ class LearnedSketch(LearnedCore, Sketch):
             if oracle is not None:
                 check_oracle(oracle)
             self._oracle, self._name = oracle, saved.text("name")
-            self._ask_python(True)
+            self._set_user_oracle(True, oracle is not None)
             return
         if kind == "table":
             self._resident = True

@@ -26,6 +26,7 @@ cdef class Engine:
     cdef uint32_t hash_seed
     cdef size_t block_size  # 0 until the sketch is set up
     cdef bint fractional, refuses_negative, needs_calibration
+    cdef bint wary  # `add` must ask `can_add`
     cdef number total_weight
     cdef uint64_t calibrated_at
     cdef readonly uint64_t _version  # changes whenever the counts do
@@ -45,6 +46,7 @@ cdef class Engine:
     ) noexcept nogil
 
     # What each kind of sketch defines. NULL weights are ones.
+    cdef bint can_add(self, const csk_key* key) noexcept
     cdef bint reserve(self, double mass, size_t n) noexcept nogil
     cdef void count_block(self, const csk_block* block, const number* weights) noexcept nogil
     cdef csk_status count_one(self, const csk_key* key, number weight) noexcept nogil

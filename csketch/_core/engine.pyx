@@ -133,6 +133,10 @@ cdef class Engine:
         self.family = family or NO_FAMILY
         self._version += 1
 
+    cdef bint can_add(self, const csk_key* key) noexcept:
+        """Whether this key can be counted without Python code."""
+        return True
+
     cdef bint reserve(self, double mass, size_t n) noexcept nogil:
         """Whether n keys with this much weight in all can be counted without checks."""
         return False
@@ -322,7 +326,12 @@ cdef class Engine:
             overflow = True
         if self.fractional and type(weight) is int:
             amount.real = <double>amount.whole
-        if overflow or not self.quick_key(key, &hashed) or self.count_key(&hashed, amount):
+        if (
+            overflow
+            or not self.quick_key(key, &hashed)
+            or self.wary and not self.can_add(&hashed)
+            or self.count_key(&hashed, amount) != CSK_OK
+        ):
             self._add_any(key, weight)
 
     def __getitem__(self, key):

@@ -29,10 +29,10 @@ cdef class LearnedCore(Engine):
     cdef public NativeOracle _gate  # None when the table already holds every heavy key
     cdef public bint _spilled  # a heavy key went to the counters, so the table takes no more
     cdef double peak  # no count's size is above this
-    cdef bint asks_python
+    cdef bint has_user_oracle
 
-    def _set_parts(self, Counters counters not None, ExactTable table, double peak):
-        """Start from these counters and this table, which may be None until the first key."""
+    def _set_parts(self, Counters counters not None, ExactTable table not None, double peak):
+        """Start from these counters and this table, whose largest count has the size `peak`."""
         self.set_up(counters._seed, counters.fractional, counters.block_size)
         self.refuses_negative = counters.refuses_negative
         self.needs_calibration = counters.needs_calibration
@@ -44,7 +44,7 @@ cdef class LearnedCore(Engine):
     cdef int adopt(self, int family) except -1:
         cdef int before = self.family
         Engine.adopt(self, family)
-        if self._table is None or self._table.family != family:
+        if self._table.family != family:
             self.family = before
             raise TypeError("the heavy table holds another family of keys")
         self._counters.family = family
@@ -144,14 +144,14 @@ cdef class LearnedCore(Engine):
         self.peak = max(self.peak, fabs(as_double(count, self.fractional)))
         return CSK_OK
 
-    cdef bint quick_key(self, key, csk_key* hashed) noexcept:
-        if not Engine.quick_key(self, key, hashed):
-            return False
-        return not self.asks_python or csk_exact_find(&self._table.table, hashed) != 0
+    def _set_user_oracle(self, bint needed, bint present):
+        """A user's oracle is called from Python, for the keys that are not in the table."""
+        self.wary, self.has_user_oracle = needed, present
 
-    def _ask_python(self, bint asks):
-        """Whether `add` must leave a key that is not in the table to the Python class."""
-        self.asks_python = asks
+    cdef bint can_add(self, const csk_key* key) noexcept:
+        return self.has_user_oracle and (
+            self._spilled or csk_exact_find(&self._table.table, key) != 0
+        )
 
     cdef number entry_estimate(self, csk_entry entry, const csk_key* key) noexcept nogil:
         cdef number count = count_of(self._table.table.layout, entry)[0], estimate

@@ -139,7 +139,7 @@ CSK_INLINE int csk_widen_counts(csk_adaptive *sketch) {
 CSK_INLINE void csk_trim_arena(csk_adaptive *sketch) {
     const csk_table *table = &sketch->table;
     size_t stride = csk_stride(table->layout), wanted = table->arena_live * 3 / 2;
-    if (table->arena_size > wanted + 2 * csk_arena_step(table) * stride)
+    if (table->arena_size > 2 * (wanted + (table->size / 64 + 1) * stride))
         csk_rebuild(sketch, table->layout, (sketch->table_bytes - wanted) / stride);
 }
 

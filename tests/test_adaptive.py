@@ -1,0 +1,185 @@
+import ipaddress
+from collections import Counter
+
+import numpy as np
+import pytest
+from kinds import as_text, counted, reloaded, zipf
+from reference import adaptive_bounds, read_header
+
+from csketch import AdaptiveSketch, CountMin, CountSketch, KeySetOracle
+from csketch.analysis import top_k_recall, weighted_error
+
+
+def assert_true_bounds(sketch, keys, weights):
+    counts = Counter()
+    for key, weight in zip(keys, weights, strict=True):
+        counts[key] += weight
+    assert sketch.total() == counts.total()
+    assert sketch.nbytes <= sketch.memory
+    for (key, count), estimate in zip(counts.items(), sketch.estimate(list(counts)), strict=True):
+        lower, upper = sketch.bounds(key)
+        assert lower <= count <= upper
+        assert lower <= estimate <= upper
+
+
+def workload(name, seed):
+    random = np.random.default_rng(seed)
+    ints = zipf(3000, 12_000, seed)
+    ones = [1] * len(ints)
+    if name == "bytes":
+        return ints.tolist(), random.integers(40, 1500, len(ints)).tolist()
+    if name == "billions":
+        return as_text(ints), (2 ** random.uniform(0, 40, len(ints))).astype(int).tolist()
+    if name == "near 32 bits":
+        return ints.tolist(), random.integers(0, 2**23, len(ints)).tolist()
+    if name == "bursts":
+        return np.repeat(random.integers(0, 3000, 600), 20).tolist(), ones
+    if name == "long keys":
+        return [str(key) * (key % 97) + "." for key in ints.tolist()], ones
+    if name == "long, then short":
+        return [f"{key:0200}" for key in ints[:3000]] + list(map(str, ints[3000:])), ones
+    return ints.tolist(), ones
+
+
+WORKLOADS = [
+    "plain",
+    "bytes",
+    "billions",
+    "near 32 bits",
+    "bursts",
+    "long keys",
+    "long, then short",
+]
+
+
+@pytest.mark.parametrize("name", WORKLOADS)
+@pytest.mark.parametrize("memory", [512, 5000, 40_000])
+def test_bounds_are_certain_through_updates_reloads_and_merges(name, memory):
+    (keys, weights), (more, more_weights) = workload(name, 1), workload(name, 2)
+    sketch = counted(lambda: AdaptiveSketch(memory, predicted=keys[::50]), keys, weights)
+    assert_true_bounds(sketch, keys, weights)
+    one_by_one = AdaptiveSketch(memory, predicted=keys[::50])
+    for key, weight in zip(keys, weights, strict=True):
+        one_by_one.add(key, weight)
+    assert one_by_one == sketch
+
+    merged = sketch + counted(lambda: AdaptiveSketch(memory), more, more_weights)
+    assert_true_bounds(reloaded(merged), keys + more, weights + more_weights)
+    twin = reloaded(sketch)
+    for side in sketch, twin:
+        side.update(more, more_weights)
+    assert twin == sketch
+    assert_true_bounds(sketch, keys + more, weights + more_weights)
+
+
+def test_bounds_equal_those_of_the_specification():
+    keys = zipf(3000, 9000)
+    weights = 1 << keys % 1000 // 30
+    sketch = counted(lambda: AdaptiveSketch(30_000, seed=5), keys, weights)
+    header = read_header(sketch.to_bytes())
+    assert len({word >> 60 for word in header["words"]}) > 5
+    assert all(sketch.bounds(key) == adaptive_bounds(header, key) for key in range(3000))
+
+
+def test_a_few_keys_are_all_exact_and_ties_are_in_key_order():
+    sketch = counted(AdaptiveSketch, list("cabbdd"))
+    assert sketch.most_common() == [("b", 2), ("d", 2), ("a", 1), ("c", 1)]
+    assert sketch.most_common(3) == sketch.most_common()[:3]
+    assert (sketch.most_common(0), sketch.bounds("b"), sketch.bounds("z")) == ([], (2, 2), (0, 0))
+
+
+def test_weighted_top_keys_have_true_bounds_and_a_late_one_is_listed():
+    keys = np.arange(100_000)
+    sketch = counted(lambda: AdaptiveSketch("64KiB"), keys, keys)
+    assert all(
+        low <= key <= high for key, _ in sketch.most_common() for low, high in [sketch.bounds(key)]
+    )
+    sketch.add(-1, 10**7)
+    assert sketch.most_common(1)[0][0] == -1
+
+
+@pytest.mark.parametrize("size", [16, 300, 1800])
+def test_long_heavy_keys_are_listed_within_the_budget(size):
+    stream = [f"{key:0{size}}" for key in zipf(2000, 20_000).tolist()]
+    sketch = counted(lambda: AdaptiveSketch("64KiB"), stream)
+    assert [key for key, _ in sketch.most_common(3)] == [f"{key:0{size}}" for key in (1, 2, 3)]
+    held = sum(len(key) + 22 for key, _ in sketch.most_common())
+    assert held + 8 * len(read_header(sketch.to_bytes())["words"]) <= sketch.nbytes <= 65536
+
+
+def test_a_key_too_long_for_the_table_is_still_counted():
+    sketch = counted(lambda: AdaptiveSketch("64KiB"), ["x" * 10**6, "a"], [9, 1])
+    assert (sketch["x" * 10**6], sketch.most_common()) == (9, [("a", 1)])
+
+
+def test_the_table_takes_back_the_room_of_long_keys_that_left():
+    short = list(map(str, zipf(5000, 100_000)))
+    sketch = counted(lambda: AdaptiveSketch("64KiB"), [f"{key:0200}" for key in range(1000)])
+    assert len(sketch.most_common()) < 100
+    sketch.update(short)
+    assert len(sketch.most_common()) > 0.9 * len(
+        counted(lambda: AdaptiveSketch("64KiB"), short).most_common()
+    )
+
+
+@pytest.mark.parametrize("memory", [16_384, 65_536])
+def test_it_is_far_more_accurate_than_standard_sketches(memory):
+    stream = zipf(200_000, 500_000)
+    keys, counts = np.unique(stream, return_counts=True)
+
+    def error(sketch):
+        sketch.update(stream)
+        return weighted_error(counts, sketch.estimate(keys))
+
+    rivals = [CountMin.from_memory(memory, d, dtype="int32", conservative=True) for d in (1, 2, 3)]
+    rivals += [CountSketch.from_memory(memory, d, dtype="int32") for d in (1, 3, 5)]
+    sketch = AdaptiveSketch(memory)
+    assert 8 * error(sketch) < min(map(error, rivals))
+    truth = dict(zip(keys.tolist(), counts.tolist(), strict=True))
+    assert top_k_recall(truth, dict(sketch.most_common(100)), 100) >= 0.98
+
+
+def test_a_predicted_key_is_exact_though_it_starts_late():
+    stream = np.r_[zipf(50_000, 30_000), np.full(500, -1)]
+    plain, informed = (
+        counted(lambda keys=keys: AdaptiveSketch("16KiB", predicted=keys), stream)
+        for keys in (None, [-1])
+    )
+    assert plain.bounds(-1)[0] < plain.bounds(-1)[1]
+    assert informed.bounds(-1) == (500, 500)
+
+
+def test_quiet_predicted_keys_are_not_listed_and_lose_their_places():
+    sketch = AdaptiveSketch("16KiB", predicted=range(-1000, 0))
+    empty = sketch.copy()
+    assert (sketch.most_common(), sketch.nbytes <= 16_384) == ([], True)
+    assert sum(read_header(sketch.to_bytes())["heavy"]["flags"]) > 50
+    sketch.update(zipf(50_000, 500_000))
+    assert sum(read_header(sketch.to_bytes())["heavy"]["flags"]) == 0
+    sketch.clear()
+    assert sketch == empty
+
+
+def test_predictions_in_other_forms():
+    heaviest_last = {key: key for key in range(1000)}
+    listed = AdaptiveSketch(4096, predicted=range(999, -1, -1))
+    assert AdaptiveSketch(4096, predicted=heaviest_last) == listed
+    assert AdaptiveSketch(predicted=KeySetOracle(["a"])) == AdaptiveSketch(predicted=["a", "a"])
+    sketch = AdaptiveSketch(predicted=["10.0.0.1"])
+    with pytest.raises(TypeError, match="predicted keys are text keys, not integer"):
+        sketch.add(1)
+    sketch.add(ipaddress.ip_address("10.0.0.1"))
+    assert sketch.most_common() == [(ipaddress.ip_address("10.0.0.1"), 1)]
+
+
+def test_sketches_with_different_decimals_merge():
+    keys = zipf(2000, 5000).tolist()
+    whole = counted(lambda: AdaptiveSketch(3000), keys)
+    merged = whole + counted(lambda: AdaptiveSketch(3000, decimals=2), keys, 0.25)
+    assert merged.decimals == 2
+    assert_true_bounds(merged, keys, [1.25] * 5000)
+
+
+def test_a_budget_that_is_too_small():
+    with pytest.raises(ValueError, match="memory must be between 512 and"):
+        AdaptiveSketch(100)
