@@ -1,4 +1,8 @@
-"""Whole rows of delimited text, parsed by pyarrow."""
+"""Whole rows of delimited text, as columns.
+
+pyarrow parses them, after they are tidied if they are ragged, padded or oddly quoted. Rows of one
+width with no quotes leave nothing to parse, and are only split.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -54,7 +58,6 @@ class CsvParser:
         columns, excess = None, None
         if regular and not self._dialect.padded and self._width > max(1, self._wanted[-1]):
             dialect, width, wanted = self._dialect, self._width, self._wanted
-            # Rows with nothing to parse are split several times as fast as pyarrow reads them.
             if not self._nulls and (fields := block.plain_rows(dialect.delimiter, width, wanted)):
                 by_column = dict(zip(wanted, fields, strict=True))
                 yield from self._rows.field_batches(self._choice, by_column, place)
