@@ -38,6 +38,7 @@ if __name__ == "__main__":
             compiler_directives={
                 "language_level": 3,
                 "auto_pickle": False,
+                "autotestdict": False,
                 "binding": False,  # plain C methods, which Python calls fastest
                 "boundscheck": False,
                 "cdivision": True,

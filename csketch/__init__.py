@@ -4,6 +4,7 @@ from csketch._adaptive import AdaptiveSketch
 from csketch._dask import update_dask
 from csketch._epochs import Epoch, epochs
 from csketch._fit import fit
+from csketch._include import get_include
 from csketch._learned import LearnedSketch
 from csketch._report import FitReport
 from csketch._sketch import Sketch, from_bytes, load
@@ -29,6 +30,7 @@ __all__ = [
     "epochs",
     "fit",
     "from_bytes",
+    "get_include",
     "load",
     "read",
     "update_dask",

@@ -183,6 +183,9 @@ def fit(history: Any, memory: int | str, *, linear: bool = False, seed: int = 0)
     worth_trying = error > _STALE_GAIN * search.slack
     if worth_trying and (found := search.learned(starts, error / _STALE_GAIN)):
         error, design = found
+        if design.model:  # the trial's model knows only half of the history
+            model = ModelOracle._from_history(past, design.model._capacity, design.model.nbytes)
+            design = dataclasses.replace(design, model=model)
         learned = design.build(_positive(past.whole), default.memory, seed)
         sketch, phrase = learned, design.describe(learned)
     sketch.fit_report = FitReport(phrase, search.expected_error(sketch, error), past.records)

@@ -139,19 +139,21 @@ class Sketch(Engine):
                 weights, error = whole_weights(weights, self._scale, self._fraction_hint)
             batch = batch[: len(weights)] if error else batch
         done, status = self._count(batch, weights)
+        return done, self._refusal(status) if status else error
+
+    def _refusal(self, status: int) -> BadItem:
         if status == engine.NEGATIVE:
-            error = BadItem(
+            return BadItem(
                 ValueError,
                 f"the weight is negative, but {self!r} cannot delete: "
                 "use a CountSketch, or a CountMin that is not conservative",
             )
-        elif status == engine.OVERFLOW:
-            error = BadItem(OverflowError, f"a counter or the total of {self!r} would overflow")
-        return done, error
+        return BadItem(OverflowError, f"a counter or the total of {self!r} would overflow")
 
     def estimate(self, keys: Any) -> NDArray[Any]:
         """An array of each key's estimate: int64, or float64 if the sketch takes fractions."""
-        expected = len(keys) if isinstance(keys, Sized) and getattr(keys, "ndim", 1) else 0
+        scalar = isinstance(keys, np.ndarray) and keys.ndim == 0
+        expected = len(keys) if isinstance(keys, Sized) and not scalar else 0
         estimates = np.empty(expected, np.float64 if self._fractional else np.int64)
         end = 0
         for batch in batches(keys, family=self._query_family()):

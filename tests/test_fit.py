@@ -104,7 +104,7 @@ def test_a_tally_past_its_limit_keeps_the_heavy_keys():
     assert not tally.exact
     assert len(counts) <= 20_000 < np.count_nonzero(truth)
     assert counts[:5].tolist() == [1, 2, 3, 4, 5]
-    assert (0 <= truth[counts.tolist()] - counts.weights).all()
+    assert (counts.weights <= truth[counts.tolist()]).all()
     assert (truth[counts.tolist()] - counts.weights <= 2 * len(PAST) / 10_000).all()
 
 

@@ -36,7 +36,7 @@ def test_stored_files_give_fixed_answers_and_count_on(path, case):
 
 def test_a_file_does_not_depend_on_the_process():
     code = (
-        "import csketch as c; s = c.LearnedSketch(c.CountSketch(9), c.KeySetOracle({'a', 'b', 'c'}));"
+        "import csketch as c; s = c.LearnedSketch(c.CountSketch(9), c.KeySetOracle(set('abc')));"
         "s.update(list('abzzy')); print(s.to_bytes().hex())"
     )
     files = {

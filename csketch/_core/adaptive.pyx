@@ -1,7 +1,7 @@
 """The adaptive sketch's native state. include/csketch/adaptive.h has the algorithm."""
 
 cimport numpy as cnp
-from libc.stdint cimport UINT32_MAX, int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport UINT32_MAX, int64_t, uint32_t, uint64_t
 
 from csketch._core.block cimport (CSK_BLOCK, CSK_SHORT, csk_block, csk_hash, csk_hash_key,
                                   csk_kernels, csk_key)

@@ -7,7 +7,6 @@ from csketch._core.family import Family
 from csketch._core.keys import KeyBatch
 
 NEGATIVE: int
-OVERFLOW: int
 
 @disjoint_base
 class Engine:

@@ -37,7 +37,7 @@ cdef extern from "Python.h":
 
 cdef object ONE = 1
 
-NEGATIVE, OVERFLOW = int(CSK_NEGATIVE), int(CSK_OVERFLOW)
+NEGATIVE = int(CSK_NEGATIVE)
 
 
 cdef double weigh(const number* weights, size_t n, bint fractional, bint* negative) noexcept nogil:
@@ -181,11 +181,11 @@ cdef class Engine:
     cdef csk_status count_key(self, const csk_key* key, number weight) noexcept nogil:
         cdef number total
         cdef csk_status status
+        if not self.fractional and weight.whole == INT64_MIN:
+            return CSK_OVERFLOW
         if self.refuses_negative and as_double(weight, self.fractional) < 0:
             return CSK_NEGATIVE
-        if not checked_add(self.total_weight, weight, self.fractional, &total) or (
-            not self.fractional and weight.whole == INT64_MIN
-        ):
+        if not checked_add(self.total_weight, weight, self.fractional, &total):
             return CSK_OVERFLOW
         status = self.count_one(key, weight)
         if status == CSK_OK:

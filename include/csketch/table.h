@@ -101,7 +101,7 @@ CSK_INLINE size_t csk_arena_share(const csk_bucket *bucket, csk_layout layout, u
     return layout.cell == 16 && cell[1] >> 56 == CSK_LONG ? (uint32_t)cell[1] : 0;
 }
 
-CSK_INLINE int csk_holds(const csk_table *table, csk_layout layout, const csk_bucket *bucket,
+CSK_INLINE int csk_slot_holds(const csk_table *table, csk_layout layout, const csk_bucket *bucket,
                          unsigned slot, const csk_key *key) {
     const uint64_t *cell = csk_cell(bucket, layout, slot);
     if (layout.cell == 8) return !((cell[0] ^ key->low) | ((bucket->marks >> slot & 1) ^ key->mark));
@@ -115,7 +115,7 @@ CSK_INLINE csk_entry csk_search(const csk_table *table, csk_layout layout, const
     /* Tags are never 0, so a false match can lie in an empty slot only for the tag 1. */
     for (uint64_t found = csk_matches(bucket, csk_tag(key->hash)); found; found &= found - 1) {
         unsigned slot = csk_first_slot(found);
-        if (CSK_LIKELY(csk_holds(table, layout, bucket, slot, key) && csk_slot_tag(bucket, slot)))
+        if (CSK_LIKELY(csk_slot_holds(table, layout, bucket, slot, key) && csk_slot_tag(bucket, slot)))
             return (csk_entry)bucket + slot;
     }
     return 0;

@@ -41,7 +41,7 @@ def test_integer_arrays_count_as_their_lists(dtype):
         lambda keys: np.array([key.encode() for key in keys]),
         lambda keys: [bytearray(key.encode()) for key in keys],
         lambda keys: list(np.array(keys)),
-        lambda keys: iter([keys[:2], np.array(keys[2:4]), keys[4], {key: 1 for key in keys[5:]}]),
+        lambda keys: iter([keys[:2], np.array(keys[2:4]), keys[4], dict.fromkeys(keys[5:], 1)]),
     ],
 )
 @pytest.mark.parametrize("odd", ["plain", "é€😀"])
@@ -119,7 +119,7 @@ def test_everything_before_a_bad_key_is_counted(make, keys, error, message):
 
 def test_the_position_counts_across_batches():
     sketch = CountMin()
-    with pytest.raises(OverflowError, match="position 300000: .* 65 bits"):
+    with pytest.raises(OverflowError, match=r"position 300000: .* 65 bits"):
         sketch.update(iter([np.arange(200_000), *range(100_000), 2**64]))
     assert sketch.total() == 300_000
 

@@ -49,7 +49,7 @@ def test_generators_of_different_lengths_count_what_is_paired():
 @pytest.mark.parametrize("bad", [math.nan, math.inf, -math.inf, None, "1", 1j, 10**400])
 def test_what_is_no_finite_number_is_refused(make, bad):
     sketch = make()
-    with pytest.raises((ValueError, TypeError, OverflowError), match="position 1: .*weight"):
+    with pytest.raises((ValueError, TypeError, OverflowError), match=r"position 1: .*weight"):
         sketch.update(["a", "b", "c"], [1, bad, 1])
     with pytest.raises((ValueError, TypeError, OverflowError), match="weight"):
         sketch.add("b", bad)

@@ -1,0 +1,9 @@
+from typing_extensions import Self, disjoint_base
+
+from csketch._core.engine import Engine
+
+@disjoint_base
+class Feed:
+    def __new__(cls, sketch: Engine, key_type: type) -> Self: ...
+    def __enter__(self) -> Self: ...
+    def __exit__(self, kind: object, error: object, traceback: object) -> None: ...
