@@ -1,6 +1,7 @@
 """Estimate how often each key occurs in a stream, in fixed memory."""
 
 from csketch._adaptive import AdaptiveSketch
+from csketch._core.netkeys import Flow
 from csketch._dask import update_dask
 from csketch._epochs import Epoch, epochs
 from csketch._fit import fit
@@ -21,6 +22,7 @@ __all__ = [
     "CountSketch",
     "Epoch",
     "FitReport",
+    "Flow",
     "KeySetOracle",
     "LearnedSketch",
     "ModelOracle",

@@ -3,7 +3,6 @@
 import numbers
 import operator
 import re
-from fractions import Fraction
 from typing import Any
 
 _UNITS = "kmgt"
@@ -47,5 +46,6 @@ def memory_bytes(memory: Any) -> int:
             )
         amount, unit, binary = match.groups()
         power = _UNITS.index(unit) + 1 if unit else 0
-        memory = int(Fraction(amount) * (1024 if binary else 1000) ** power)
+        whole, _, fraction = amount.partition(".")
+        memory = int(whole + fraction) * (1024 if binary else 1000) ** power // 10 ** len(fraction)
     return whole_number("memory", memory, 1, 2**50)

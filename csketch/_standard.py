@@ -1,7 +1,6 @@
 """Count-Min and Count-Sketch: tables of counters that hold no keys."""
 
 import math
-import statistics
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -270,8 +269,8 @@ class CountSketch(CountSketchCore, _Standard):
         self._cutoff = self._truncate * noise_level(self._table)
 
     def _inner_product(self, other: "Self") -> Any:
-        products = self._row_products(other)
-        low, high = statistics.median_low(products), statistics.median_high(products)
+        products = sorted(self._row_products(other))
+        low, high = products[(self.depth - 1) // 2], products[self.depth // 2]
         return low / 2 + high / 2 if self._fractional else (low + high) // 2
 
     def _find_margins(self, failure: float) -> tuple[Any, Any]:

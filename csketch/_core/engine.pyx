@@ -9,7 +9,8 @@ handler that reads the sketch does.
 """
 
 cimport numpy as cnp
-from cpython.long cimport PyLong_AsLongLongAndOverflow
+from cpython.bytes cimport PyBytes_AS_STRING
+from cpython.float cimport PyFloat_AS_DOUBLE
 from cpython.object cimport PyObject
 from cpython.pythread cimport PyThread_get_thread_ident
 from libc.math cimport INFINITY, fabs
@@ -20,20 +21,13 @@ from csketch._core.block cimport (CSK_BLOCK, csk_block_key, csk_hash_block, csk_
 from csketch._core.cpu cimport kernels
 from csketch._core.keys cimport (CSK_NEGATIVE, CSK_OK, CSK_OVERFLOW, INTEGER, NO_FAMILY, TEXT,
                                  KeyBatch)
+from csketch._core.objects cimport read_int, read_str
 
 import numpy as np
 
 from csketch._core.family import Family
 
 cnp.import_array()
-
-
-cdef extern from "Python.h":
-    bint PyUnicode_IS_COMPACT_ASCII(object text)
-    Py_ssize_t PyUnicode_GET_LENGTH(object text)
-    void* PyUnicode_DATA(object text)
-    char* PyBytes_AS_STRING(object data)
-
 
 cdef object ONE = 1
 
@@ -61,6 +55,25 @@ cdef double weigh(const number* weights, size_t n, bint fractional, bint* negati
         sizes += size
     negative[0] = signs
     return INFINITY if bits >> 52 else <double>sizes
+
+
+cdef inline bint quick_weight(weight, bint fractional, number* amount) noexcept:
+    """Read a weight of the commonest types, if it plainly suits the sketch."""
+    cdef bint too_large = False
+    cdef double real
+    if <PyObject*>weight == <PyObject*>ONE:
+        amount.whole = 1
+    elif isinstance(weight, float):
+        amount.real = real = PyFloat_AS_DOUBLE(weight)
+        if fractional or not fabs(real) < 2.0**53:
+            return fractional
+        amount.whole = <int64_t>real
+        return amount.whole == real
+    elif not read_int(<PyObject*>weight, &amount.whole, &too_large):
+        return False
+    if fractional:
+        amount.real = <double>amount.whole
+    return not too_large
 
 
 cdef class Engine:
@@ -286,48 +299,31 @@ cdef class Engine:
 
     cdef bint quick_key(self, key, csk_key* hashed) noexcept:
         """Hash a key of the commonest types, if no lock and no conversion is needed."""
-        cdef int overflow = 0
         cdef int64_t value = 0
+        cdef Py_ssize_t size = 0
+        cdef const char* text
+        cdef bint mark = False
         if self.busy or self._scale != 1:
             return False
-        if self.family == INTEGER:
-            if type(key) is int:
-                value = PyLong_AsLongLongAndOverflow(key, &overflow)
-            elif type(key) is INT64:
-                cnp.PyArray_ScalarAsCtype(key, &value)
-            else:
-                return False
-            csk_hash_int(hashed, value, 0, self.hash_seed)
-            return not overflow
+        if self.family == INTEGER and read_int(<PyObject*>key, &value, &mark):
+            csk_hash_int(hashed, value, mark, self.hash_seed)
+            return True
         if self.family != TEXT:
             return False
-        if type(key) is str and PyUnicode_IS_COMPACT_ASCII(key):
-            csk_hash_bytes(
-                hashed, <uint8_t*>PyUnicode_DATA(key), PyUnicode_GET_LENGTH(key), 0, self.hash_seed
-            )
-            return True
         if type(key) is bytes:
-            csk_hash_bytes(hashed, <uint8_t*>PyBytes_AS_STRING(key), len(key), 1, self.hash_seed)
-            return True
-        return False
+            text, size, mark = PyBytes_AS_STRING(key), len(key), True
+        else:
+            text = read_str(<PyObject*>key, &size)
+        if text != NULL:
+            csk_hash_bytes(hashed, <const uint8_t*>text, size, mark, self.hash_seed)
+        return text != NULL
 
     def add(self, key, weight=1):
         """Count one key."""
         cdef csk_key hashed
         cdef number amount
-        cdef int overflow = 0
-        if <PyObject*>weight == <PyObject*>ONE:
-            amount.whole = 1
-        elif type(weight) is int:
-            amount.whole = PyLong_AsLongLongAndOverflow(weight, &overflow)
-        elif type(weight) is float and self.fractional:
-            amount.real = weight
-        else:
-            overflow = True
-        if self.fractional and type(weight) is int:
-            amount.real = <double>amount.whole
         if (
-            overflow
+            not quick_weight(weight, self.fractional, &amount)
             or not self.quick_key(key, &hashed)
             or self.wary and not self.can_add(&hashed)
             or self.count_key(&hashed, amount) != CSK_OK
@@ -351,9 +347,6 @@ cdef class Engine:
         if self.fractional:
             return estimate.real
         return estimate.whole
-
-
-cdef object INT64 = np.int64
 
 
 cdef class Hold:

@@ -2,17 +2,17 @@
 
 cimport cython
 cimport numpy as cnp
-from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_GET_SIZE
+from cpython.bytes cimport PyBytes_AS_STRING
 from cpython.list cimport PyList_GET_ITEM, PyList_GET_SIZE
 from cpython.long cimport PyLong_AsLongLongAndOverflow
 from cpython.object cimport PyObject
-from cpython.unicode cimport PyUnicode_AsUTF8AndSize
 from libc.math cimport fabs, floor
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy
 
 from csketch._core.block cimport prefetch
 from csketch._core.keys cimport INTEGER, NO_FAMILY, TEXT, int_batch, span_batch
+from csketch._core.objects cimport is_ascii, read_int, read_str
 
 import numbers
 import operator
@@ -24,14 +24,6 @@ from csketch._core.arrays import plain_records
 from csketch._core.keys import BadItem
 
 cnp.import_array()
-
-
-cdef extern from "Python.h":
-    bint PyUnicode_CheckExact(PyObject* item)
-    bint PyLong_CheckExact(PyObject* item)
-    bint PyUnicode_IS_COMPACT_ASCII(PyObject* text)
-    Py_ssize_t PyUnicode_GET_LENGTH(PyObject* text)
-    void* PyUnicode_DATA(PyObject* text)
 
 
 cdef enum:
@@ -69,7 +61,7 @@ cdef class Packer:
     cdef bint flows_are_text
     cdef size_t count, limit, used, room
     cdef size_t marked
-    cdef object arrays, buffer
+    cdef object arrays, buffer, alive
     cdef int64_t* starts  # or the integers themselves
     cdef int64_t* ends
     cdef uint8_t* marks
@@ -132,16 +124,23 @@ cdef class Packer:
         self.starts[self.count] = value
         return self.close_key(mark)
 
-    cdef inline int put_bytes(
-        self, int family, const char* key, size_t size, bint mark, bint after_header
-    ) except -1:
-        """`after_header` says that the bytes follow their object's header in memory."""
-        cdef size_t end
+    cdef int make_room(self, int family, size_t size, PyObject* owner) except -1:
+        self.alive = <object>owner  # allocating may run code that takes it out of its list
         if self.family != family:
             self.begin(family)
+        if self.used + max(size, <size_t>16) > self.room:
+            self.grow(2 * (self.used + size + 16))
+        return 0
+
+    cdef inline int put_bytes(
+        self, int family, PyObject* owner, const char* key, size_t size, bint mark,
+        bint after_header,
+    ) except -1:
+        """`after_header` says that the bytes follow their owner's header in memory."""
+        cdef size_t end
+        if self.family != family or self.used + max(size, <size_t>16) > self.room:
+            self.make_room(family, size, owner)
         end = self.used + max(size, <size_t>16)
-        if end > self.room:
-            self.grow(2 * end)
         if after_header and size <= 16:
             # One copy of a fixed size, with no branch on the length: it takes in part of the
             # header, which the key's span leaves out.
@@ -154,35 +153,23 @@ cdef class Packer:
 
     cdef inline int put(self, PyObject* item) except -1:
         """Take a key and return 1, or return 0 for what is no key."""
-        cdef int overflow = 0
-        cdef int64_t value
-        if PyUnicode_CheckExact(item) and PyUnicode_IS_COMPACT_ASCII(item):
-            self.put_bytes(
-                TEXT, <char*>PyUnicode_DATA(item), PyUnicode_GET_LENGTH(item), False, True
-            )
-            return 1
-        if PyLong_CheckExact(item):
-            value = PyLong_AsLongLongAndOverflow(<object>item, &overflow)
-            if not overflow:
-                self.put_int(value, False)
-                return 1
-        return self.put_other(<object>item)
+        cdef int64_t value = 0
+        cdef Py_ssize_t size = 0
+        cdef bint mark = False
+        cdef const char* text = read_str(item, &size)
+        if text != NULL:
+            self.put_bytes(TEXT, item, text, size, False, is_ascii(item))
+        elif read_int(item, &value, &mark):
+            self.put_int(value, mark)
+        else:
+            return self.put_other(<object>item)
+        return 1
 
     cdef int put_other(self, item) except -1:
-        cdef const char* text
-        cdef Py_ssize_t size = 0
         cdef object key = item  # our own reference: the code that runs here may change the list
         if type(key) is bytes:
-            self.put_bytes(TEXT, PyBytes_AS_STRING(key), PyBytes_GET_SIZE(key), True, True)
+            self.put_bytes(TEXT, <PyObject*>key, PyBytes_AS_STRING(key), len(key), True, True)
             return 1
-        if type(key) is str:
-            try:
-                text = PyUnicode_AsUTF8AndSize(key, &size)
-            except UnicodeEncodeError:
-                text = NULL
-            if text != NULL:
-                self.put_bytes(TEXT, text, size, False, False)
-                return 1
         encoded = encode(key, self.flows_are_text)
         if encoded is None:
             self.flush()
@@ -192,7 +179,7 @@ cdef class Packer:
         if family == INTEGER:
             self.put_int(value, mark)
         else:
-            self.put_bytes(family, PyBytes_AS_STRING(value), len(value), mark, True)
+            self.put_bytes(family, <PyObject*>value, PyBytes_AS_STRING(value), len(value), mark, True)
         return 1
 
     cdef Py_ssize_t fill_from_list(self, list keys, Py_ssize_t i) except -1:

@@ -181,6 +181,20 @@ def test_add_in_a_loop_equals_update(make, length):
             assert sketch.estimate(keys[:50]).tolist() == [sketch[key] for key in keys[:50]]
 
 
+@pytest.mark.parametrize(
+    "keys",
+    [[1, 2**63, 2**64 - 1, -1, np.uint64(2**63), np.int8(-1), True], ["a", "é", b"\xff", "\udcff"]],
+)
+@pytest.mark.parametrize("dtype", ["int64", "float64"])
+def test_add_takes_every_type_that_update_takes(keys, dtype):
+    for weight in 2, 3.0, np.float64(4), np.uint8(5), np.float32(6), 2**60 * 1.0:
+        sketch = CountMin(dtype=dtype)
+        for key in keys:
+            sketch.add(key, weight)
+        assert sketch == counted(lambda: CountMin(dtype=dtype), keys, weight)
+        assert [sketch[key] for key in keys] == sketch.estimate(keys).tolist()
+
+
 def test_estimate_takes_a_generator_of_any_length():
     sketch = counted(CountMin, [5, 5, 6])
     assert sketch.estimate(key for key in [5, 6] * 10_000).tolist() == [2, 1] * 10_000
