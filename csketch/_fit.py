@@ -94,7 +94,7 @@ class _Search:
         return best
 
     def learned(
-        self, starts: list[LearnedDesign], to_beat: float
+        self, starts: list[LearnedDesign], to_beat: float, models: bool
     ) -> tuple[float, LearnedDesign] | None:
         """The best design near the best of `starts`, unless those are far from `to_beat`."""
         error, design = min(map(self.learned_error, starts), key=lambda result: result[0])
@@ -112,7 +112,7 @@ class _Search:
             attempt(share=0.6)
         if not attempt(depth=1 if design.kind is CountSketch else 2):
             attempt(depth=5)
-        if model := self.model_for(design):
+        if models and (model := self.model_for(design)):
             attempt(model=model)
         return (error, design) if error < to_beat else None
 
@@ -160,14 +160,12 @@ def fit(history: Any, memory: int | str, *, linear: bool = False, seed: int = 0)
         history: Past traffic in the order of time, as anything that `update` takes. It is read
             once, in bounded memory.
         memory: The budget, in bytes or as text such as "1MiB".
-        linear: Choose only among sketches that subtract exactly. A history with negative
-            weights implies this.
+        linear: Choose only among sketches that subtract exactly.
         seed: The hash's seed.
     """
     default = AdaptiveSketch(memory, seed)
     past = split_history(history)
     search, decimals = _Search(past, default.memory, seed), past.decimals
-    linear = linear or past.negative
     assert past.whole.weights is not None
     # 32 bits serve a stream in which the heaviest key is hundreds of times heavier.
     small = np.abs(past.whole.weights).max(initial=0) < 2**31 / 256
@@ -178,10 +176,13 @@ def fit(history: Any, memory: int | str, *, linear: bool = False, seed: int = 0)
 
     sketch: Sketch
     error = np.inf
-    if not linear and decimals <= MOST_DECIMALS:
+    if not linear and not past.negative and decimals <= MOST_DECIMALS:
         error, sketch, phrase = search.adaptive(AdaptiveSketch(memory, seed, decimals=decimals))
-    worth_trying = error > _STALE_GAIN * search.slack
-    if worth_trying and (found := search.learned(starts, error / _STALE_GAIN)):
+    found = None
+    if error > _STALE_GAIN * search.slack:
+        # A model's table fills differently in each stream, so it does not subtract exactly.
+        found = search.learned(starts, error / _STALE_GAIN, models=not linear)
+    if found:
         error, design = found
         if design.model:  # the trial's model knows only half of the history
             model = ModelOracle._from_history(past, design.model._capacity, design.model.nbytes)

@@ -80,8 +80,10 @@ def test_a_model_is_chosen_when_heavy_keys_change_but_look_alike():
         ranks = zipf(20_000, 40_000, number).tolist()
         return [f"{'video' if rank < 100 else 'page'}/{number}/{rank:012}" for rank in ranks]
 
-    history = [key for number in range(2) for key in period(number)]
-    fitted = csketch.fit(history, "32KiB", linear=True)
+    # A deletion rules out the adaptive sketch, which would win.
+    history = [period(0), {"page/0/gone": -1}, period(1)]
+    assert isinstance(csketch.fit(iter(history), "32KiB", linear=True).oracle, csketch.KeySetOracle)
+    fitted = csketch.fit(iter(history), "32KiB")
     assert isinstance(fitted.oracle, csketch.ModelOracle)
     merged = counted(fitted.copy, period(2)) + counted(fitted.copy, period(3))
     assert merged.most_common(1)[0][0].startswith("video")
