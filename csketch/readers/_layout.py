@@ -12,6 +12,7 @@ from csketch.readers._options import option
 SAMPLE_BYTES = 1 << 16
 _SAMPLE_LINES = 200
 _TITLE_ROWS = 50  # how far down a header is looked for
+_NOTE_ROWS = 3  # how many rows above a header may look like data
 _DELIMITERS = "\t;|,"  # on a tie the first wins: a comma may be a decimal mark
 _ONE_COLUMN = "\x1f"  # a delimiter that text does not hold
 
@@ -80,6 +81,8 @@ def find_layout(source: Input, sample: bytes, final: bool) -> Layout | None:
             return None
         if header is None:  # the likeliest row, so that the error can list its names
             header = _first_full(split)
+        elif not _stands_out(split, header):
+            source.warn("the rows above the one that names the chosen columns are taken as a title")
     elif source.options.header is None and len(split.rows) == 1 and not final:
         if not any(map(_VALUE.match, split.rows[0].cells)):
             return None
@@ -156,7 +159,8 @@ def _find_split(source: Input, lines: list[str], delimiter: str | None) -> _Spli
             if header is not None and len(split.rows[header].cells) > 1:
                 return split
         single = _split(lines, _ONE_COLUMN)
-        if _named_header(source, single) == 0:
+        header = _named_header(source, single)
+        if header == 0 or (header and not consistent):
             return single
         if not consistent and _named_header(source, blanks) is not None:
             return blanks
@@ -180,7 +184,7 @@ def _find_split(source: Input, lines: list[str], delimiter: str | None) -> _Spli
 
 def _first_full(split: _Split) -> int:
     """The first row that is no title, note or comment."""
-    most = max(row.filled for row in split.rows)
+    most = max((row.filled for row in split.rows), default=0)
     for i, row in enumerate(split.rows[:_TITLE_ROWS]):
         if len(row.cells) >= split.width - 1 and row.filled > most / 2:
             following = split.rows[i + 1 : i + 2]
@@ -199,29 +203,40 @@ def _above_values(split: _Split, index: int) -> bool:
     return False
 
 
-def _names_groups(split: _Split, index: int) -> bool:
-    """Whether a row with gaps stands above the real header, as merged cells leave it."""
+def _is_caption(split: _Split, index: int) -> bool:
+    """Whether a row as wide as the table stands above the real header.
+
+    It may name groups of columns, with gaps where cells were merged, or be a title with commas.
+    """
     row, *below = split.rows[index : index + 2]
-    return (
-        any(row.filled < other.filled == len(other.cells) for other in below)
-        and not any(map(_VALUE.match, row.cells + below[0].cells))
-        and _above_values(split, index + 1)
-    )
+    if not below or any(map(_VALUE.match, below[0].cells)) or not _above_values(split, index + 1):
+        return False
+    gaps = row.filled < below[0].filled == len(below[0].cells)
+    phrases = [" " in cell.strip() for cell in row.cells + below[0].cells]
+    title = phrases == [True] * len(row.cells) + [False] * len(below[0].cells)
+    return title or (gaps and not any(map(_VALUE.match, row.cells)))
+
+
+def _stands_out(split: _Split, index: int) -> bool:
+    """Whether a row is placed like a header: first, set apart, or above a column of values."""
+    if index <= _first_full(split):
+        return True
+    above, row = split.rows[index - 1 : index + 1]
+    return above.end < row.first or len(above.cells) < len(row.cells) or _above_values(split, index)
 
 
 def _named_header(source: Input, split: _Split) -> int | None:
     """The row that has the names which the user gave. A row of data that has them is not it."""
     wanted = set(map(fold, mentioned(source.options)[0]))
     options = source.options._replace(timed=False, key=source.options.key or (1,))
-    found = []
+    found, first = [], _first_full(split)
     for i, row in enumerate(split.rows[:_TITLE_ROWS]):
         if wanted.isdisjoint(map(fold, row.cells)):
             continue
-        if i > _first_full(split):
-            above = split.rows[i - 1]
-            set_apart = above.end < row.first or len(above.cells) < len(row.cells)
-            if any(map(_VALUE.match, row.cells)) or not (set_apart or _above_values(split, i)):
-                continue
+        if i > first and any(map(_VALUE.match, row.cells)):
+            continue
+        if i > first + _NOTE_ROWS and not _stands_out(split, i):
+            continue
         try:
             choose(options, row.cells, len(row.cells))
             complete = True
@@ -234,7 +249,7 @@ def _named_header(source: Input, split: _Split) -> int | None:
 def _unnamed_header(source: Input, split: _Split) -> int | None:
     """The header of a table whose columns are chosen by number."""
     index = _first_full(split)
-    if _names_groups(split, index):
+    if _is_caption(split, index):
         index += 1
     if source.options.header is not None:
         return index if source.options.header else None

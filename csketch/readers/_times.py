@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from csketch._core.columns import array_keys, array_weights, numbers, present
+from csketch._core.columns import array_keys, array_weights, flags, numbers, present
 from csketch.readers._cells import BadCell, first, is_text, parsed, shown
 from csketch.readers._options import option
 
@@ -20,6 +21,7 @@ _LATEST = 9_200_000_000 * 10**9  # in 2261: a round number that fits in 64 bits
 _EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
+_SECONDS = r"^[0-8]?\d{1,9}(\.\d{1,9})?$"
 _NUMBER = re.compile(r"[-+]?[0-9]{1,20}([.,][0-9]*)?")
 _CLOCK = (
     r"([t :]+(?P<hour>\d\d?):(?P<minute>\d\d)(:(?P<second>\d\d)([.,](?P<fraction>\d+))?)?)?"
@@ -69,10 +71,11 @@ def _scaled(column: pa.Array, values: NDArray[Any], units: Any) -> NDArray[np.in
 def _from_text(column: pa.Array) -> NDArray[np.int64]:
     if (values := parsed(column, pa.int64())) is not None:
         return _from_numbers(column, numbers(values))
-    if (values := parsed(column, pa.decimal128(19, 9))) is not None:
-        low, high = np.frombuffer(values.buffers()[1], np.int64, 2 * len(values)).reshape(-1, 2).T
-        if (high == low >> 63).all():  # seconds, whose nine decimals make them nanoseconds
-            return np.ascontiguousarray(low)
+    # Arrow's decimal parser wraps round on long numbers and crashes on huge exponents.
+    if flags(pc.match_substring_regex(column, _SECONDS)).all():
+        values = parsed(column, pa.decimal128(19, 9))  # with nine decimals, it counts nanoseconds
+        if values is not None:
+            return np.frombuffer(values.buffers()[1], np.int64, 2 * len(values))[::2].copy()
     for zone in "UTC", None:
         if (values := parsed(column, pa.timestamp("ns", zone))) is not None:
             return numbers(values)

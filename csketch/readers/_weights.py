@@ -19,8 +19,9 @@ _OTHER = {".": ",", ",": "."}
 
 
 def _pattern(mark: str) -> str:
-    whole = rf"\d+|[1-9]\d{{0,2}}(([{_OTHER[mark]}]|{_GROUP})\d{{3}})+"
-    return rf"^({_SPACE})*[-+]?(({whole})([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?({_SPACE})*$"
+    plain = rf"(\d+([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?"
+    grouped = rf"[1-9]\d{{0,2}}(([{_OTHER[mark]}]|{_GROUP})\d{{3}})+([{mark}]\d*)?"
+    return rf"^({_SPACE})*[-+]?({plain}|{grouped})({_SPACE})*$"
 
 
 class WeightParser:

@@ -27,6 +27,7 @@ AS_SAVED = {
     "rows of delimiters": CLEAN + ",,\n,,\n",
     "title": "Traffic by user\n\n" + CLEAN,
     "title that is a column's name": "User\n" + CLEAN,
+    "title with commas": "Web traffic, by user, January 2024\n" + CLEAN,
     "title in a spreadsheet": "Traffic,,\n,,\n" + CLEAN,
     "notes": 'Exported,2024-01-31\n# by "Ann\n\n' + CLEAN,
     "names of groups": "Who,,How much\n" + CLEAN,
@@ -104,6 +105,13 @@ def test_a_wrong_column_lists_the_real_ones(options, message):
 def test_a_name_that_two_columns_have_is_refused():
     with pytest.raises(ValueError, match="columns 1 and 3 are all named 'a'"):
         list(reader("a,b,a\n1,2,3\n", key="a"))
+
+
+def test_a_title_that_looks_like_data_warns():
+    with pytest.warns(UserWarning, match="taken as a title"):
+        assert keys(reader("Exported by,Ann\nuser,city\na,x\n", key="user")) == ["a"]
+    with pytest.warns(UserWarning, match="taken as a title"):
+        assert keys(reader("My report\nuser\na b\n", key="user")) == ["a b"]
 
 
 def test_a_table_of_one_column():

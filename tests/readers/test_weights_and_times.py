@@ -18,6 +18,7 @@ def table(values, delimiter=",", **options):
     [
         (["1", "-2", "+3", " 4 ", "007"], ",", [1, -2, 3, 4, 7]),
         (["12.0", "1e3"], ",", [12, 1000]),
+        (["1.200E+03"], ";", [1200]),
         ([f"{2**63 - 1}", " 1.0"], ",", [2**63 - 1, 1]),
         (["1.234", ".5"], ",", [1.234, 0.5]),
         (["1,234", "1,234.5"], ",", [1234.0, 1234.5]),
@@ -95,6 +96,9 @@ def test_times_read_the_same_alone_and_mixed():
         ("2024-02-30", "not in the calendar"),
         ("9999-01-01", "out of range"),
         ("20240131120000", "out of range"),
+        ("9" * 200, "neither a Unix time"),
+        ("1e200", "neither a Unix time"),
+        ("1e-999999999", "neither a Unix time"),
     ],
 )
 def test_bad_times(value, message):
