@@ -8,6 +8,7 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 import datasketches
@@ -18,7 +19,7 @@ import csketch
 from bench.harness import print_table, race
 from bench.workload import as_ids, real_periods, zipf_periods
 from csketch._core.stream import joined
-from csketch.analysis import top_k_recall, weighted_error
+from csketch.analysis import evaluate, plot_errors, top_k_recall, weighted_error
 
 SEEDS = range(3)
 KIB = 1024
@@ -139,7 +140,17 @@ def fit_time() -> None:
     print_table("Time to fit", ["History", "Seconds", "Count-Min passes", "Adaptive passes"], rows)
 
 
+def plot() -> None:
+    """Draw the README's picture again."""
+    budgets = [f"{size}KiB" for size in (8, 16, 32, 64, 128)]
+    axes = plot_errors(
+        evaluate(batched("uni1 flows", 2), budgets, history=batched("uni1 flows", 1))
+    )
+    axes.set_title("25,808 flows of a data centre (uni1)", loc="left")
+    axes.figure.savefig(Path(__file__).parents[1] / "docs" / "img" / "error-memory.png", dpi=100)
+
+
 if __name__ == "__main__":
-    sections = {job.__name__: job for job in (errors, recall, fit_time)}
+    sections = {job.__name__: job for job in (errors, recall, fit_time, plot)}
     for section in sys.argv[1:] or sections:
         sections[section]()

@@ -95,8 +95,8 @@ CSK_INLINE void csk_split_body(const csk_table *table, uint8_t cell_bytes, int s
         }
         split->entry[i] = entry;
         *hit = *miss = (uint16_t)i;
-        hit += 1 + missing;
-        miss -= missing;
+        hit += 1 + (ptrdiff_t)missing;
+        miss -= (ptrdiff_t)missing;
     }
     split->hits = (size_t)(hit - split->hit);
     split->misses = (size_t)(miss - split->miss);
