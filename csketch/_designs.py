@@ -40,7 +40,7 @@ class LearnedDesign:
         oracle: KeySetOracle | ModelOracle = self.model or KeySetOracle(heavy)
         if self.model and heavy.family is not Family.INTEGER:
             text += text // 2 + memory // 64  # the keys that it picks are not known yet
-        held = exact_bytes(heavy.family, len(heavy)) + text + (oracle.nbytes if self.model else 0)
+        held = exact_bytes(ranked.family, len(heavy)) + text + (oracle.nbytes if self.model else 0)
         options: dict[str, Any] = {"conservative": self.conservative}
         if self.kind is CountSketch:
             options = {"truncate": self.truncate}

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from csketch._adaptive import DEFAULT_FLOOR, DEFAULT_SHARE, AdaptiveSketch
-from csketch._core.adaptive import PROBES
+from csketch._core.adaptive import PROBES, bucket_bytes
 from csketch._core.keys import KeyBatch
 from csketch._designs import LearnedDesign, keys_within
 from csketch._history import MOST_DECIMALS, History, split_history
@@ -27,6 +27,7 @@ _FLOORS = {
     0: "no noise taken off",
 }
 _SCORED = 4096  # the heaviest keys are all scored, and as many more stand for the rest
+_FEWEST_PLACES = 500  # a smaller table may lower the error, but misses some of the top 100
 _CLEAR_GAIN = 1.1
 _RISKY_GAIN = 1.25  # a large table, or predicted keys, cost more than that if the stream changes
 _STALE_GAIN = 2.0  # and a fixed table can cost any factor
@@ -61,8 +62,10 @@ class _Search:
     def adaptive(self, default: AdaptiveSketch) -> tuple[float, AdaptiveSketch, str]:
         share, best = DEFAULT_SHARE, default.copy()
         error = self.replay(best)
+        place = bucket_bytes(self.history.whole.family, False) / 8
         for other, gain in (0.18, _CLEAR_GAIN), (0.45, _RISKY_GAIN):
-            if error > gain * self.slack and share == DEFAULT_SHARE:
+            lists_enough = other > share or other * self.memory >= _FEWEST_PLACES * place
+            if error > gain * self.slack and share == DEFAULT_SHARE and lists_enough:
                 rival = default._tuned(other, DEFAULT_FLOOR, None)
                 if (rival_error := self.replay(rival)) * gain < error:
                     share, best, error = other, rival, rival_error

@@ -8,20 +8,20 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-import csketch
 from csketch._adaptive import AdaptiveSketch
 from csketch._arguments import memory_bytes, seed_number
 from csketch._core.family import Family
 from csketch._core.keys import KeyBatch
 from csketch._core.stream import batches
 from csketch._core.table import MAX_CAPACITY
+from csketch._fit import fit
 from csketch._history import Tally
 from csketch._learned import LearnedSketch
 from csketch._sketch import Sketch
 from csketch._standard import CountMin, CountSketch
 from csketch.analysis._decimals import allow_decimals
 from csketch.analysis._measures import top_k_recall
-from csketch.analysis._methods import Kind, error_of, learned_sketches, standard_sketches
+from csketch.analysis._methods import Kind, error_of, learned_designs, standard_sketches
 
 MEMORIES = ("16KiB", "32KiB", "64KiB", "128KiB", "256KiB")
 TOP = 100
@@ -146,11 +146,12 @@ def _scores(data: _Recording, history: _Recording | None, memory: int, seed: int
     methods["conservative Count-Min"] = map(data.replay, conservative)
     if history:
         for name, kind in _KINDS.items():
-            learned = learned_sketches(kind, memory, history.counts, **options)
+            designs = learned_designs(kind, data.dtype)
+            learned = (design.build(history.counts, memory, seed) for design in designs)
             methods[f"learned {name}"] = map(data.load, learned)
     methods["adaptive"] = [data.replay(AdaptiveSketch(memory, seed))]
     if history:
-        methods["fitted"] = [data.replay(csketch.fit(history, memory, seed=seed))]
+        methods["fitted"] = [data.replay(fit(history, memory, seed=seed))]
     scores = []
     for method, sketches in methods.items():
         tried = ((error_of(sketch, data.counts), sketch) for sketch in sketches)
