@@ -1,4 +1,4 @@
-/* libFuzzer target for the capture decoder. fuzz/seeds_inputs.py says how to run it.
+/* libFuzzer target for the capture decoder. Run it with fuzz/run.
  *
  * The first three bytes choose the key, its prefixes and where the input is cut. The rest is
  * decoded at once, and again in two pieces and small batches; both must give the same packets. It

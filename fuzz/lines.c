@@ -1,5 +1,6 @@
-/* libFuzzer target for lines, fields and rows. fuzz/seeds_inputs.py says how to run it.
+/* libFuzzer target for lines, fields and rows. Run it with fuzz/run.
  *
+ * Built with -DCSK_PORTABLE, it uses no vector instructions.
  * The first two bytes choose the dialect and the columns. Every buffer has exactly the size that
  * lines.h asks for, and the results are checked against loops that take one byte at a time.
  */

@@ -1,14 +1,4 @@
-"""Writes the starting inputs of the fuzz targets captures.c and lines.c.
-
-To fuzz one of them for ten minutes, from the project's root:
-
-    python fuzz/seeds_inputs.py build/seeds
-    clang -O1 -g -Iinclude -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all \\
-        fuzz/captures.c -o build/captures
-    build/captures build/seeds/captures -max_len=2048 -max_total_time=600
-
-Add -DCSK_PORTABLE to fuzz lines.c without vector instructions.
-"""
+"""Writes the starting inputs of the fuzz targets captures.c and lines.c into a folder."""
 
 import sys
 from collections.abc import Iterator

@@ -135,10 +135,9 @@ CSK_OUTLINE size_t csk_hash_block(csk_block *block, const csk_keys *batch, size_
     keys->ints += first;
     if (!keys->marks) {
         kernels->hash_ints(keys->ints, keys->count, keys->mark, seed, block->h1, block->h2);
-        /* The next block's keys arrive while this one is counted. They are read once, so they
-         * are kept from pushing counters out of the cache. */
-        for (size_t i = most; i < 2 * most && first + i < batch->count; i += 8)
-            __builtin_prefetch(keys->ints + i, 0, 0);
+        /* Later keys arrive in the second-level cache while these are counted. */
+        for (size_t i = 2 * most; i < 3 * most && first + i < batch->count; i += 8)
+            __builtin_prefetch(keys->ints + i, 0, 2);
         return keys->count;
     }
     for (size_t i = 0; i < keys->count; i++) {
