@@ -8,7 +8,7 @@
 #define CSKETCH_ADAPTIVE_BLOCK_H
 
 #include "adaptive.h"
-#include "exact.h"
+#include "split.h"
 
 /* The largest count of a table with 32-bit counts. */
 CSK_OUTLINE uint64_t csk_largest_count(const csk_table *table) {
@@ -80,7 +80,7 @@ CSK_INLINE void csk_adaptive_body(csk_adaptive *sketch, const csk_block *block,
     csk_split split;
     for (size_t first = 0; first < n;) {
         const csk_layout layout = sketch->table.layout;
-        csk_split_block(&sketch->table, 0, block, first, kernels, &split);
+        kernels->split(&sketch->table, block, first, &split);
         for (size_t j = 0; sketch->words.width > 1 << 15 && j < split.misses; j++) {
             csk_hash hash = {block->h1[split.miss[j]], block->h2[split.miss[j]]};
             for (uint32_t row = 0; row < CSK_WORD_ROWS; row++)

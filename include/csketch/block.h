@@ -27,17 +27,21 @@ typedef struct {
     unsigned mark;
 } csk_key;
 
+struct csk_table;
+struct csk_split;
+
 /* The loops that gain from vector instructions. kernels.h fills one table for each CPU path. */
 typedef struct {
     const char *name;
     int bmi2; /* whether scalar loops that are compiled with CSK_BMI2 may run */
     void (*hash_ints)(const uint64_t *ints, size_t n, uint64_t mark, uint32_t seed, uint64_t *h1,
                       uint64_t *h2);
-    void (*hash_cells)(const uint64_t *low, const uint64_t *high, size_t n, uint32_t seed,
-                       uint64_t *h1, uint64_t *h2);
+    void (*hash_spans)(csk_block *block, uint32_t seed);
     /* Each key's bucket in one row and, unless `signs` is NULL, its sign as 1 or -1. */
     void (*place)(const uint64_t *h1, const uint64_t *h2, size_t n, uint32_t row, uint32_t width,
                   uint32_t *buckets, int32_t *signs);
+    void (*split)(const struct csk_table *table, const csk_block *block, size_t first,
+                  struct csk_split *split);
 } csk_kernels;
 
 /* The high word of a long key's cell: CSK_LONG, 24 bits of its hash, and 32 of its size. */
@@ -85,40 +89,6 @@ CSK_INLINE void csk_block_key(csk_key *key, const csk_block *block, size_t i) {
     }
 }
 
-CSK_INLINE void csk_hash_spans(csk_block *block, uint32_t seed, const csk_kernels *kernels) {
-    /* Sixteen bytes from position 16 - size of this array mask a key of that size. */
-    static const uint8_t masks[32] = {255, 255, 255, 255, 255, 255, 255, 255,
-                                      255, 255, 255, 255, 255, 255, 255, 255};
-    const csk_keys keys = block->keys;
-    uint16_t rest[CSK_BLOCK]; /* long keys, and those too near the end for a 16-byte load */
-    size_t rests = 0;
-    if (keys.size < 16) {
-        for (; rests < keys.count; rests++) rest[rests] = (uint16_t)rests;
-    } else {
-        for (size_t i = 0; i < keys.count; i++) {
-            size_t start = (size_t)keys.starts[i], size = (size_t)keys.ends[i] - start;
-            size_t safe = start < keys.size - 16 ? start : keys.size - 16;
-            const uint8_t *mask = masks + 16 - (size & 15);
-            block->low[i] = csk_load64(keys.data + safe) & csk_load64(mask);
-            block->high[i] = (csk_load64(keys.data + safe + 8) & csk_load64(mask + 8)) |
-                             (uint64_t)size << 56;
-            rest[rests] = (uint16_t)i;
-            rests += ((size >> 4) | (start - safe)) != 0;
-        }
-        if (rests < keys.count)
-            kernels->hash_cells(block->low, block->high, keys.count, seed, block->h1, block->h2);
-    }
-    for (size_t j = 0; j < rests; j++) {
-        size_t i = rest[j];
-        csk_key key;
-        csk_hash_bytes(&key, keys.data + keys.starts[i], keys.ends[i] - keys.starts[i], 0, seed);
-        block->h1[i] = key.hash.h1;
-        block->h2[i] = key.hash.h2;
-        block->low[i] = key.low;
-        block->high[i] = key.high;
-    }
-}
-
 /* Hashes up to `most` keys of a batch from `first` on, and returns how many. */
 CSK_OUTLINE size_t csk_hash_block(csk_block *block, const csk_keys *batch, size_t first,
                                   size_t most, uint32_t seed, const csk_kernels *kernels) {
@@ -129,7 +99,7 @@ CSK_OUTLINE size_t csk_hash_block(csk_block *block, const csk_keys *batch, size_
     if (!keys->ints) {
         keys->starts += first;
         keys->ends += first;
-        csk_hash_spans(block, seed, kernels);
+        kernels->hash_spans(block, seed);
         return keys->count;
     }
     keys->ints += first;

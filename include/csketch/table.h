@@ -16,6 +16,8 @@
 /* A key's bucket and tag come from the word of this row, which adaptive counters do not use. */
 enum { CSK_WAYS = 8, CSK_TABLE_ROW = 3 };
 
+#define CSK_ONES UINT64_C(0x0101010101010101)
+
 typedef struct {
     uint8_t cell, count, prior; /* bytes of each, per key */
 } csk_layout;
@@ -28,7 +30,7 @@ typedef struct {
     uint8_t overflow; /* exact: bit (tag % 8) of each key that had to look further */
 } csk_bucket;
 
-typedef struct {
+typedef struct csk_table {
     csk_layout layout;
     uint32_t size; /* buckets */
     size_t used;   /* entries */
@@ -82,11 +84,11 @@ CSK_INLINE unsigned csk_slot_tag(const csk_bucket *bucket, unsigned slot) {
     return bucket->tags >> 8 * slot & 255;
 }
 
-/* The top bit of each byte that equals `tag`. Above a true match there may be false ones. */
+/* The top bit of each byte that is 0. Above a true one there may be false ones. */
+CSK_INLINE uint64_t csk_zero_bytes(uint64_t x) { return (x - CSK_ONES) & ~x & CSK_ONES << 7; }
+
 CSK_INLINE uint64_t csk_matches(const csk_bucket *bucket, unsigned tag) {
-    const uint64_t ones = UINT64_C(0x0101010101010101);
-    uint64_t x = bucket->tags ^ tag * ones;
-    return (x - ones) & ~x & ones << 7;
+    return csk_zero_bytes(bucket->tags ^ tag * CSK_ONES);
 }
 
 CSK_INLINE unsigned csk_first_slot(uint64_t matches) {
