@@ -29,6 +29,7 @@ def extension(source: Path) -> Extension:
 if __name__ == "__main__":
     setup(
         packages=[*find_packages(include=["csketch*"]), "csketch.include.csketch"],
+        py_modules=["_csketch_command"],
         package_dir={"csketch.include.csketch": "include/csketch"},
         package_data={"": ["*.h", "*.pxd", "*.pyi", "py.typed"]},
         include_package_data=False,

@@ -36,7 +36,7 @@ def update_dask(sketch: Sketch, keys: Any, weights: Any = None, **compute: Any) 
     counted, skipped = level[0].compute(**compute)
     sketch.merge(counted)
     if isinstance(keys, Reader):
-        keys._tally.skipped = skipped
+        keys._read_elsewhere(skipped)
 
 
 def _partitions(keys: Any, weights: Any) -> list[tuple[Any, Any]]:

@@ -105,10 +105,8 @@ def split(reader: Reader, every: timedelta) -> Iterator[Period]:
 
 
 def _pieces(reader: Reader, nanoseconds: int) -> Iterator[_Piece]:
-    timed = reader._timed()
     current = None
-    for batch in timed:
-        reader._tally = timed._tally
+    for batch in reader._timed():
         times = batch.times
         assert times is not None
         span = times.min() // nanoseconds, times.max() // nanoseconds
@@ -122,4 +120,3 @@ def _pieces(reader: Reader, nanoseconds: int) -> Iterator[_Piece]:
             current = int(counted_in[start])
             late = int(np.count_nonzero(own[start:stop] < current))
             yield _Piece(current, batch[start:stop], late)
-    reader._tally = timed._tally

@@ -41,7 +41,7 @@ class _Judge:
         step = max(1, (len(counts) - _SCORED) // _SCORED)
         chosen = np.r_[: min(_SCORED, len(counts)), _SCORED + step // 2 : len(counts) : step]
         self._keys, self._truth = counts.take(chosen), counts.weights[chosen]
-        self.mass = float(np.abs(counts.weights).sum())
+        self.mass = float(_sizes(counts).sum())
         self._weights = np.abs(self._truth) * np.where(chosen < _SCORED, 1, step) / (self.mass or 1)
 
     def error(self, sketch: Sketch) -> float:
@@ -62,10 +62,14 @@ class _Search:
     def adaptive(self, default: AdaptiveSketch) -> tuple[float, AdaptiveSketch, str]:
         share, best = DEFAULT_SHARE, default.copy()
         error = self.replay(best)
-        place = bucket_bytes(self.history.whole.family, False) / 8
+        place = bucket_bytes(self.history.later_counts.family, False) / 8
         for other, gain in (0.18, _CLEAR_GAIN), (0.45, _RISKY_GAIN):
-            lists_enough = other > share or other * self.memory >= _FEWEST_PLACES * place
-            if error > gain * self.slack and share == DEFAULT_SHARE and lists_enough:
+            places = other * self.memory / place
+            # A larger table pays only when it holds much of the keys.
+            useful = places >= (
+                _FEWEST_PLACES if other < share else len(self.history.later_counts) / 4
+            )
+            if useful and error > gain * self.slack and share == DEFAULT_SHARE:
                 rival = default._tuned(other, DEFAULT_FLOOR, None)
                 if (rival_error := self.replay(rival)) * gain < error:
                     share, best, error = other, rival, rival_error
@@ -136,17 +140,23 @@ class _Search:
         It grows with the stream's weight, and faster while new keys still find room in an
         adaptive sketch. A replay of the earlier part's counts shows how much faster.
         """
-        whole = _Judge(self.history.whole)
-        scaled = (error - self.slack) * whole.mass / (self.judge.mass or 1)
+        scaled = (error - self.slack) * (
+            1 + _sizes(self.history.earlier).sum() / (self.judge.mass or 1)
+        )
         roomy = scaled < 100 * self.slack and self.history.exact
         if not (roomy and isinstance(sketch, AdaptiveSketch)):
-            return scaled
+            return float(scaled)
         trial, earlier = sketch.copy(), self.history.earlier
         assert earlier.weights is not None
         earlier = earlier.with_columns(np.round(earlier.weights, sketch.decimals))
         trial.update(earlier.take(np.random.default_rng(0).permutation(len(earlier))))
         trial.update(self.history.later)
-        return max(scaled, whole.error(trial))
+        return max(float(scaled), _Judge(self.history.whole).error(trial))
+
+
+def _sizes(counts: KeyBatch) -> Any:
+    assert counts.weights is not None
+    return np.abs(counts.weights)
 
 
 def _positive(counts: KeyBatch) -> KeyBatch:
@@ -169,9 +179,8 @@ def fit(history: Any, memory: int | str, *, linear: bool = False, seed: int = 0)
     default = AdaptiveSketch(memory, seed)
     past = split_history(history)
     search, decimals = _Search(past, default.memory, seed), past.decimals
-    assert past.whole.weights is not None
     # 32 bits serve a stream in which the heaviest key is hundreds of times heavier.
-    small = np.abs(past.whole.weights).max(initial=0) < 2**31 / 256
+    small = sum(_sizes(part).max(initial=0) for part in (past.earlier, past.later_counts)) < 2**23
     dtype = "float64" if decimals else "int32" if small else "int64"
     starts = [LearnedDesign(CountSketch, 0.35, 3, dtype)]
     if not past.negative:

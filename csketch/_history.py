@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -86,11 +87,15 @@ class History:
     earlier: KeyBatch  # counts, as `Tally.counts` gives them
     later: list[KeyBatch]
     later_counts: KeyBatch
-    whole: KeyBatch
+    limit: int  # of the keys that are counted exactly
     records: int
     exact: bool  # False if there were too many keys to count them all exactly
     negative: bool  # whether any weight is
     decimals: int  # the decimal places that the weights need, or more than MOST_DECIMALS
+
+    @cached_property
+    def whole(self) -> KeyBatch:
+        return count_exactly(self.earlier, self.later_counts, limit=self.limit)
 
 
 def split_history(history: Any, limit: int = TALLY_KEYS) -> History:
@@ -128,10 +133,6 @@ def split_history(history: Any, limit: int = TALLY_KEYS) -> History:
         retire(min(_WINDOW_KEYS, (records + 1) // 2))
     if not records:
         raise ValueError("the history holds no keys")
-    earlier_counts, later_counts = (
-        earlier.counts(),
-        count_exactly(*later, limit=_WINDOW_KEYS + _STEP),
-    )
-    earlier.update(later_counts)
-    parts = earlier_counts, list(later), later_counts, earlier.counts()
+    later_counts = count_exactly(*later, limit=_WINDOW_KEYS + _STEP)
+    parts = earlier.counts(), list(later), later_counts, limit
     return History(*parts, records, earlier.exact, negative, decimals)

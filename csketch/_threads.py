@@ -21,7 +21,6 @@ from csketch._core.keys import BadItem, KeyBatch
 from csketch._core.stream import batches
 from csketch._sketch import INT64_MAX, Sketch
 from csketch.readers import Reader
-from csketch.readers._input import Tally
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -159,26 +158,7 @@ def _cut_files(reader: Reader, jobs: int) -> list[Reader]:
     middles = (np.cumsum(sizes) - sizes / 2) / sizes.sum()
     threads = np.minimum(middles * jobs, jobs - 1).astype(int)
     cuts = [0, *(np.flatnonzero(np.diff(threads)) + 1), len(sizes)]
-    parts = [Reader(reader._origins[a:b], reader._options) for a, b in itertools.pairwise(cuts)]
-    reader._tally = _JointTally(parts)
-    return parts
-
-
-class _JointTally(Tally):
-    def __init__(self, readers: list[Reader]) -> None:
-        self._readers = readers
-
-    @property
-    def skipped(self) -> dict[str, int]:  # type: ignore[override]
-        total: dict[str, int] = {}
-        for reader in self._readers:
-            for reason, count in reader.skipped.items():
-                total[reason] = total.get(reason, 0) + count
-        return total
-
-    @property
-    def bytes_read(self) -> int:  # type: ignore[override]
-        return sum(reader._bytes_read for reader in self._readers)
+    return reader._cut(cuts)
 
 
 def _count_runs(sketch: Countable, runs: list[Run]) -> None:

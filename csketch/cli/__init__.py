@@ -44,8 +44,6 @@ def _csketch() -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    # OpenBLAS starts a spinning thread for each core as it loads. This stops any not yet loaded.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Spares the collections at exit, which take a tenth of a short run.
     atexit.register(gc.freeze)
     if hasattr(sys.stdout, "reconfigure"):

@@ -1,7 +1,9 @@
 """`read` and the `Reader` that it returns."""
 
 import os
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 from typing import IO, Any
 
 from csketch._core.keys import KeyBatch
@@ -23,19 +25,24 @@ class Reader:
     def __init__(self, origins: Sequence[Origin], options: Options) -> None:
         self._origins, self._options = tuple(origins), options
         self._tally = Tally()
+        self._parts: list[Reader] = []  # that make the latest pass in this reader's place
 
     @property
     def skipped(self) -> dict[str, int]:
         """How many packets or rows the latest pass has left out, by reason."""
-        return dict(self._tally.skipped)
+        skipped = Counter(self._tally.skipped)
+        for part in self._parts:
+            skipped.update(part.skipped)
+        return dict(skipped)
 
     def __iter__(self) -> Iterator[KeyBatch]:
         tally = self._tally = Tally()
+        self._parts = []
         for origin in self._origins:
             try:
                 with opened(origin, self._options, tally) as source:
                     for batch in _formats.batches(source):
-                        yield from _parts(batch)
+                        yield from _slices(batch)
             except ValueError as error:
                 raise ValueError(f"{origin.name}: {error}") from None
 
@@ -51,7 +58,7 @@ class Reader:
     @property
     def _bytes_read(self) -> int:
         """How far the latest pass has come, in bytes as they are stored."""
-        return self._tally.bytes_read
+        return self._tally.bytes_read + sum(part._bytes_read for part in self._parts)
 
     @property
     def _bytes_total(self) -> int | None:
@@ -60,18 +67,30 @@ class Reader:
 
     def _split(self) -> list["Reader"]:
         """One reader for each input."""
-        return [Reader([origin], self._options) for origin in self._origins]
+        return self._cut(range(len(self._origins) + 1))
+
+    def _cut(self, cuts: Iterable[int]) -> list["Reader"]:
+        """Readers of the inputs between these positions. What they read and skip shows here."""
+        self._tally = Tally()
+        self._parts = [Reader(self._origins[a:b], self._options) for a, b in pairwise(cuts)]
+        return self._parts
 
     def _timed(self) -> "Reader":
-        """A reader whose batches carry times. It raises ValueError at an input that has none."""
-        return (
-            self
-            if self._options.timed
-            else Reader(self._origins, self._options._replace(timed=True))
-        )
+        """A reader whose batches carry times, and whose progress shows here.
+
+        It raises ValueError at an input that has none.
+        """
+        self._tally = Tally()
+        self._parts = [Reader(self._origins, self._options._replace(timed=True))]
+        return self._parts[0]
+
+    def _read_elsewhere(self, skipped: dict[str, int]) -> None:
+        """Take note of a pass that other processes made."""
+        self._tally, self._parts = Tally(), []
+        self._tally.skipped = skipped
 
 
-def _parts(batch: KeyBatch) -> list[KeyBatch]:
+def _slices(batch: KeyBatch) -> list[KeyBatch]:
     """Equal parts of at most _MAX_BATCH keys; none for an empty batch."""
     count = -(-len(batch) // _MAX_BATCH)
     if count == 1:
