@@ -1,11 +1,13 @@
 from collections.abc import Iterator, Sequence
-from typing import Any, overload
+from typing import Any, NoReturn, overload
 
 import numpy as np
 from numpy.typing import NDArray
 from typing_extensions import disjoint_base
 
 from csketch._core.family import Family
+
+__pyx_capi__: dict[str, object]
 
 class BadItem(Exception):
     kind: type[Exception]
@@ -15,6 +17,7 @@ class BadItem(Exception):
 
 @disjoint_base
 class KeyBatch:
+    def __init__(self, *args: NoReturn, **kwargs: NoReturn) -> None: ...
     @staticmethod
     def from_ints(ints: NDArray[Any], marks: bool | NDArray[Any] | None = None) -> KeyBatch: ...
     @staticmethod

@@ -179,7 +179,7 @@ cdef class Packer:
         if family == INTEGER:
             self.put_int(value, mark)
         else:
-            self.put_bytes(family, <PyObject*>value, PyBytes_AS_STRING(value), len(value), mark, True)
+            self.put_bytes(family, <PyObject*>value, value, len(value), mark, True)
         return 1
 
     cdef Py_ssize_t fill_from_list(self, list keys, Py_ssize_t i) except -1:

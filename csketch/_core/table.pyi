@@ -7,6 +7,7 @@ from typing_extensions import Self, disjoint_base
 from csketch._core.keys import KeyBatch
 from csketch._core.oracle import NativeOracle
 
+__pyx_capi__: dict[str, object]
 MAX_CAPACITY: int
 INLINE_BYTES: int
 
