@@ -49,7 +49,9 @@ class AdaptiveSketch(AdaptiveCore, Sketch):
         decimals: How many decimal places weights may have.
     """
 
-    _fraction_hint = "use AdaptiveSketch(memory, decimals=...) for fractions"
+    _fraction_hint = (
+        "use AdaptiveSketch(memory, decimals=d), with float64 weights rounded to d places"
+    )
 
     def __init__(
         self, memory: int | str = "1MiB", seed: int = 0, *, predicted: Any = None, decimals: int = 0
@@ -200,7 +202,10 @@ class AdaptiveSketch(AdaptiveCore, Sketch):
             records[0] += counts * factor
             records[1] += np.minimum(priors, side._total - counts) * factor
             records[2] |= predicted
-        self._empty_table(words, self._seed, scale, *self._shape)
+        # An empty sketch takes the shape that the other's keys have asked for, if it has the bytes.
+        first = parts[0][0]
+        alike = first._table_bytes(words) == self._table_bytes(words)
+        self._empty_table(words, self._seed, scale, *(first if alike else self)._shape)
         self._insert(keys, records, True)
         self._mark_counted(family, total)
 

@@ -49,8 +49,10 @@ class _Judge:
 
 
 class _Search:
-    def __init__(self, history: History, memory: int, seed: int) -> None:
+    def __init__(self, history: History, memory: int, seed: int, linear: bool) -> None:
         self.history, self.memory, self.seed = history, memory, seed
+        # Truncation hides negative counts, and a model's table fills differently in each stream.
+        self.truncates, self.models = not (linear or history.negative), not linear
         self.judge = _Judge(history.later_counts)
         # Errors this small are luck: a hundredth of one record.
         self.slack = 0.01 * self.judge.mass / sum(map(len, history.later))
@@ -94,14 +96,14 @@ class _Search:
         """The design's error at its best truncation, which needs no second replay."""
         sketch = design.build(_positive(self.history.earlier), self.memory, self.seed)
         best = self.replay(sketch), design
-        for level in (1.0, 2.0) if design.kind is CountSketch else ():
+        for level in (1.0, 2.0) if design.kind is CountSketch and self.truncates else ():
             sketch._truncate_at(level)
             if (error := self.judge.error(sketch) + self.slack) * _CLEAR_GAIN < best[0]:
                 best = error, dataclasses.replace(design, truncate=level)
         return best
 
     def learned(
-        self, starts: list[LearnedDesign], to_beat: float, models: bool
+        self, starts: list[LearnedDesign], to_beat: float
     ) -> tuple[float, LearnedDesign] | None:
         """The best design near the best of `starts`, unless those are far from `to_beat`."""
         error, design = min(map(self.learned_error, starts), key=lambda result: result[0])
@@ -119,7 +121,7 @@ class _Search:
             attempt(share=0.6)
         if not attempt(depth=1 if design.kind is CountSketch else 2):
             attempt(depth=5)
-        if models and (model := self.model_for(design)):
+        if self.models and (model := self.model_for(design)):
             attempt(model=model)
         return (error, design) if error < to_beat else None
 
@@ -127,7 +129,12 @@ class _Search:
         """A model, if the past's heavy keys go stale. Training costs more than all the replays."""
         earlier, later = _positive(self.history.earlier), _positive(self.history.later_counts)
         top = keys_within(earlier, design.share * self.memory)
-        if not top or later.weights is None or not importlib.util.find_spec("sklearn"):
+        if (
+            not top
+            or not len(later)
+            or later.weights is None
+            or not importlib.util.find_spec("sklearn")
+        ):
             return None
         covered = later.weights[KeySetOracle(earlier[:top]).predict(later)].sum()
         if covered > 0.8 * later.weights[:top].sum() or self.memory < 4096:
@@ -178,7 +185,7 @@ def fit(history: Any, memory: int | str, *, linear: bool = False, seed: int = 0)
     """
     default = AdaptiveSketch(memory, seed)
     past = split_history(history)
-    search, decimals = _Search(past, default.memory, seed), past.decimals
+    search, decimals = _Search(past, default.memory, seed, linear), past.decimals
     # 32 bits serve a stream in which the heaviest key is hundreds of times heavier.
     small = sum(_sizes(part).max(initial=0) for part in (past.earlier, past.later_counts)) < 2**23
     dtype = "float64" if decimals else "int32" if small else "int64"
@@ -192,8 +199,7 @@ def fit(history: Any, memory: int | str, *, linear: bool = False, seed: int = 0)
         error, sketch, phrase = search.adaptive(AdaptiveSketch(memory, seed, decimals=decimals))
     found = None
     if error > _STALE_GAIN * search.slack:
-        # A model's table fills differently in each stream, so it does not subtract exactly.
-        found = search.learned(starts, error / _STALE_GAIN, models=not linear)
+        found = search.learned(starts, error / _STALE_GAIN)
     if found:
         error, design = found
         if design.model:  # the trial's model knows only half of the history

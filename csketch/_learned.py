@@ -1,5 +1,6 @@
 """The paper's learned sketch: an oracle sends heavy keys to exact counters."""
 
+import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -18,7 +19,7 @@ from csketch._sketch import Sketch, restore_sketch
 from csketch._standard import CountMin, CountSketch, _Standard
 from csketch.oracles._base import BuiltinOracle, oracle_state, restore_oracle
 from csketch.oracles._keyset import KeySetOracle, distinct
-from csketch.oracles._user import ask, check_oracle, oracle_name, same_oracle
+from csketch.oracles._user import Lent, ask, check_oracle, oracle_name, same_oracle
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -57,6 +58,7 @@ class LearnedSketch(LearnedCore, Sketch):
         if capacity is None:
             raise TypeError("capacity, the most heavy keys to hold, is needed with this oracle")
         self._capacity = whole_number("capacity", capacity, 0, MAX_CAPACITY)
+        self._token = os.urandom(16)
         with Hold(self):
             self._start(sketch.copy(), oracle)
 
@@ -127,7 +129,7 @@ class LearnedSketch(LearnedCore, Sketch):
             return self._counters.nbytes + self._table.nbytes + oracle
 
     def _user_oracle(self) -> object:
-        return None if self._name is None else self._oracle
+        return None if self._name is None else Lent(self._oracle, self._token)
 
     def _query_family(self) -> Family | None:
         if self._family or self._name is not None:
@@ -142,8 +144,9 @@ class LearnedSketch(LearnedCore, Sketch):
             return
         oracle = self._oracle_for(family)
         if self._name is None and oracle._family not in (None, family):
+            hint = "; give it flows as csketch.Flow objects" if family is Family.FLOW else ""
             raise TypeError(
-                f"the oracle is for {oracle._family.label} keys, not {family.label} keys"
+                f"the oracle is for {oracle._family.label} keys, not {family.label} keys{hint}"
             )
         if self._name is None and oracle._family:
             self._start(self._counters, oracle)
@@ -206,6 +209,8 @@ class LearnedSketch(LearnedCore, Sketch):
     def _shares_oracle(self, other: "LearnedSketch") -> bool:
         if self._name != other._name:
             return False
+        if self._name is not None and self._token == other._token:
+            return True
         family = self._family or other._family
         ours, theirs = self._oracle_for(family), other._oracle_for(family)
         return ours is None or theirs is None or same_oracle(ours, theirs)
@@ -271,6 +276,7 @@ class LearnedSketch(LearnedCore, Sketch):
         return {"sketch": counters, "oracle": oracle, "heavy": heavy}
 
     def _load(self, fields: Fields, oracle: object) -> None:
+        oracle, self._token = oracle if isinstance(oracle, Lent) else (oracle, os.urandom(16))
         inner, saved, heavy = map(fields.part, ("sketch", "oracle", "heavy"))
         inner.text("kind", ("CountMin", "CountSketch"))
         counters = restore_sketch(inner)

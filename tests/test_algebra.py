@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from kinds import KINDS, counted, every_kind, every_third, zipf
+from kinds import KINDS, as_text, counted, every_kind, every_third, zipf
 
 from csketch import AdaptiveSketch, CountMin, CountSketch, KeySetOracle, LearnedSketch
 
@@ -115,3 +115,26 @@ def test_a_copy_is_equal_and_apart(make, duplicate):
     twin.update(B)
     assert sketch == counted(make, A) != twin
     assert twin == counted(make, np.r_[A, B])
+
+
+class Members:
+    def __init__(self, keys):
+        self.keys, self.calls = set(keys), 0
+
+    def predict(self, keys):
+        self.calls += 1
+        return [key in self.keys for key in keys]
+
+
+def test_oracles_made_alike_or_copied_are_one_oracle():
+    keys = [0, 8, 16, 24]  # a set lists these in the order that it got them in
+    first, second = learned(Members(keys)), learned(Members(keys[::-1]))
+    assert first == second != learned(Members([0]))
+    twin = pickle.loads(pickle.dumps(first))
+    twin.update([8, 9])  # which changes the attributes of its oracle
+    assert (first + twin).heavy == {8: 1}
+
+
+def test_an_empty_adaptive_sketch_adds_nothing_to_long_keys():
+    sketch = counted(lambda: AdaptiveSketch(9000), as_text(A))
+    assert AdaptiveSketch(9000) + sketch == sketch

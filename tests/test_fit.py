@@ -27,7 +27,7 @@ def best_standard(memory, stream=TODAY):
     )
 
 
-@pytest.mark.parametrize(("linear", "gain"), [(False, 8), (True, 2)])
+@pytest.mark.parametrize(("linear", "gain"), [(False, 8), (True, 1.5)])
 def test_the_sketch_is_empty_in_budget_and_as_good_as_it_says(linear, gain):
     sketch = csketch.fit(PAST, "16KiB", linear=linear, seed=9)
     assert (sketch.total(), sketch.seed) == (0, 9)
@@ -121,3 +121,14 @@ def test_real_traffic(data_dir):
     with np.load(data_dir / "orm/busy.npz") as orm:
         past, today = orm["period1"], orm["period2"]
     assert 4 * error(csketch.fit(past, "64KiB"), today) < best_standard(65_536, today)
+
+
+def test_a_linear_fit_shows_a_fall():
+    make = csketch.fit(PAST, "16KiB", linear=True).copy
+    before = counted(make, np.r_[TODAY, np.full(500, -1)])
+    assert (counted(make, TODAY) - before)[-1] == -500
+
+
+@pytest.mark.parametrize("history", [{"a": 5, "b": -1}, {"a": -5}, {"a": 0}])
+def test_a_history_that_ends_with_no_positive_count(history):
+    assert counted(csketch.fit(history, "64KiB").copy, ["a"])["a"] == 1

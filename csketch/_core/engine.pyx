@@ -259,8 +259,8 @@ cdef class Engine:
             self.adopt(batch.family_code)
             with nogil:
                 done = self.count_keys(&batch.view, data, &status)
-            if done == 0:
-                self.family = family
+            if done == 0 and family == NO_FAMILY:
+                self._clear()  # so that a refused first key fixes no family
         finally:
             self.leave()
         return done, status

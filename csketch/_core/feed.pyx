@@ -5,7 +5,7 @@ from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy
 
 from csketch._core.engine cimport Engine, number
-from csketch._core.keys cimport CSK_OK, INTEGER, TEXT, csk_keys, csk_status
+from csketch._core.keys cimport CSK_OK, INTEGER, NO_FAMILY, TEXT, csk_keys, csk_status
 
 
 cdef enum:
@@ -102,12 +102,14 @@ cdef class Feed:
         cdef Stage stage = buffer.stage
         if stage == CLOSED:
             return
-        if sketch.family == buffer.family:
-            flush(sketch, buffer)
-            if not buffer.counted:
-                sketch.family = buffer.family_before
-        buffer.stage, buffer.waiting = CLOSED, 0
-        sketch.leave()
+        try:
+            if sketch.family == buffer.family:
+                flush(sketch, buffer)
+                if not buffer.counted and buffer.family_before == NO_FAMILY:
+                    sketch._clear()
+        finally:
+            buffer.stage, buffer.waiting = CLOSED, 0
+            sketch.leave()
         if buffer.status != CSK_OK:
             raise sketch._refusal(buffer.status).at(buffer.counted)
         if stage == WRONG_FAMILY:

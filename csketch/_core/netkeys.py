@@ -43,6 +43,12 @@ def _pack_network(network: IPv4Network | IPv6Network) -> bytes:
     return network.network_address.packed + bytes([network.prefixlen])
 
 
+def _parse_network(text: str) -> bytes:
+    if "/" not in text:  # ipaddress would take an address for a network of one
+        raise ValueError(text)
+    return _pack_network(ip_network(text))
+
+
 def _pack_pair(text: str) -> bytes:
     src, dst = map(_pack_address, text.split())
     if len(src) != len(dst):
@@ -87,7 +93,7 @@ def _show_flow(packed: bytes) -> Flow:
 _CODECS: dict[Family, tuple[Callable[[str], bytes], Callable[[bytes], object], str]] = {
     Family.ADDRESS: (_pack_address, ip_address, "10.0.0.1"),
     Family.NETWORK: (
-        lambda text: _pack_network(ip_network(text)),
+        _parse_network,
         lambda packed: ip_network((packed[:-1], packed[-1])),
         "10.0.0.0/24",
     ),

@@ -39,7 +39,7 @@ cdef tuple encode(key, bint flows_are_text):
             return TEXT, str.encode(key, "utf-8", "surrogateescape"), False
         except UnicodeEncodeError:
             raise BadItem(ValueError, f"the key {ascii(key)} holds a lone surrogate") from None
-    if isinstance(key, (bytes, bytearray)):
+    if isinstance(key, (bytes, bytearray)) or type(key) is memoryview and key.itemsize == 1:
         return TEXT, bytes(key), True
     if isinstance(key, (int, np.integer, np.bool_)):
         key = int(key)

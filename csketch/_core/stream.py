@@ -29,7 +29,9 @@ def batches(keys: Any, weights: Any = None, family: Family | None = None) -> Ite
 
     At a bad key or weight, everything before it is yielded, and the error gives its position.
     """
-    if isinstance(keys, str | bytes | bytearray):
+    if isinstance(keys, memoryview) and keys.itemsize > 1:
+        keys = np.asarray(keys)
+    if isinstance(keys, str | bytes | bytearray | memoryview):
         raise TypeError(
             f"expected many keys, not one {type(keys).__name__}: use add(key) or sketch[key] "
             "for one key, and csketch.read(path) for a file"
@@ -55,7 +57,10 @@ def batches(keys: Any, weights: Any = None, family: Family | None = None) -> Ite
 def one_key(key: Any, family: Family | None) -> KeyBatch:
     """A batch of one key, in `family` if that is given."""
     try:
-        (batch,) = _objects([key], family is Family.TEXT, nested=False)
+        (batch,) = pack_keys([key], family is Family.TEXT)
+        if not isinstance(batch, KeyBatch):
+            hint = "for many keys, use update() or estimate()"
+            raise _not_a_key(key, hint if isinstance(key, Iterable) else None)
         if family and batch.family is not family:
             (batch,) = _converted(batch, family)
     except BadItem as bad:
@@ -119,15 +124,19 @@ def _objects(keys: Iterable[Any], flows_are_text: bool, nested: bool) -> Iterato
             yield packed
             continue
         (item,) = packed
-        if isinstance(item, float | np.floating):
-            raise BadItem(TypeError, _FLOAT_HINT)
-        if not isinstance(item, Iterable) or isinstance(item, tuple) or _is_plain(item, nested):
-            raise BadItem(
-                TypeError,
-                f"a key is an integer, text, bytes, an IP address or a flow, "
-                f"not {'None' if item is None else type(item).__name__}",
-            )
+        if not isinstance(item, Iterable):
+            raise _not_a_key(item, None)
+        if isinstance(item, tuple) or _is_plain(item, nested):
+            raise _not_a_key(item, "join its parts as text, or yield a batch of keys as a list")
         yield from _source(item, flows_are_text)
+
+
+def _not_a_key(item: object, hint: str | None) -> BadItem:
+    if isinstance(item, float | np.floating):
+        return BadItem(TypeError, _FLOAT_HINT)
+    kind = "None" if item is None else type(item).__name__
+    message = f"a key is an integer, text, bytes, an IP address or a flow, not {kind}"
+    return BadItem(TypeError, f"{message}; {hint}" if hint else message)
 
 
 def _is_plain(item: object, nested: bool) -> bool:

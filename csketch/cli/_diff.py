@@ -1,5 +1,6 @@
 """`csketch diff`."""
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import click
@@ -7,6 +8,7 @@ import numpy as np
 
 from csketch._core.keys import KeyBatch
 from csketch._sketch import Sketch, heaviest_first
+from csketch._standard import CountSketch
 from csketch.cli import _options as options
 from csketch.cli._files import load_sketch
 from csketch.cli._output import Printer, bounds_cell, key_cell, number_cell, print_table
@@ -72,11 +74,12 @@ def diff(first: str, second: str, keys: tuple[str, ...], top: int, style: str) -
 def _changes(before: Sketch, after: Sketch, keys: KeyBatch, top: int) -> list[_Change]:
     old, new = results(before, keys, _EACH), results(after, keys, _EACH)
     spans = [(b.lower - a.upper, b.upper - a.lower) for a, b in zip(old, new, strict=True)]
-    try:
-        # What did not change cancels in the difference of linear sketches, and its noise with it.
-        direct = results(after - before, keys, _EACH)
-    except (OverflowError, TypeError, ValueError):
-        direct = []
+    direct = []
+    # What did not change cancels in the difference of Count-Sketches, and its noise with it.
+    # Count-Min's bounds do not hold there, because a key that fell has a negative count.
+    if isinstance(getattr(after, "_counters", after), CountSketch):
+        with suppress(OverflowError, TypeError, ValueError):
+            direct = results(after - before, keys, _EACH)
     for i, result in enumerate(direct):
         lower, upper = max(spans[i][0], result.lower), min(spans[i][1], result.upper)
         if lower <= upper:

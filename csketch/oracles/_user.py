@@ -1,7 +1,7 @@
 """Calling, naming and comparing an oracle of the user's own."""
 
-import pickle
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,18 +47,32 @@ def oracle_name(oracle: Any) -> str:
 
 
 def same_oracle(first: Any, second: Any) -> bool:
-    """Whether two are equal, or are copies, as those that come back from other processes are."""
-    if first is second or (first == second) is True:
-        return True
-    if hasattr(first, "__code__") and hasattr(second, "__code__"):
-        if first.__code__ != second.__code__:
-            return False
-        first, second = _captured(first), _captured(second)
+    """Whether two are equal, or were made alike, as in different processes."""
     try:
-        # A round trip first, because a pickle also records which equal objects are shared.
-        return _pickled(first) == _pickled(second)
-    except Exception:
+        return _alike(first, second)
+    except Exception:  # anything may happen in comparing or pickling a stranger's objects
         return False
+
+
+def _alike(first: Any, second: Any) -> bool:
+    if first is second:
+        return True
+    if type(first) is not type(second):
+        return False
+    if isinstance(first, np.ndarray):
+        return np.array_equal(first, second)
+    if isinstance(first, dict):
+        return first.keys() == second.keys() and all(_alike(first[k], second[k]) for k in first)
+    if isinstance(first, list | tuple):
+        return len(first) == len(second) and all(map(_alike, first, second))
+    if (first == second) is True:
+        return True
+    if hasattr(first, "__code__"):
+        return first.__code__ == second.__code__ and _alike(_captured(first), _captured(second))
+    if isinstance(first, type | set | frozenset | str | bytes | int | float):
+        return False
+    # What pickle would save of each, but with sets in no order.
+    return _alike(*(_reduced(value) for value in (first, second)))
 
 
 def _captured(function: Any) -> tuple[Any, ...]:
@@ -66,5 +80,12 @@ def _captured(function: Any) -> tuple[Any, ...]:
     return cells, function.__defaults__, getattr(function, "__self__", None)
 
 
-def _pickled(value: Any) -> bytes:
-    return pickle.dumps(pickle.loads(pickle.dumps(value)))
+def _reduced(value: Any) -> list[Any]:
+    return [list(part) if isinstance(part, Iterator) else part for part in value.__reduce_ex__(4)]
+
+
+class Lent(NamedTuple):
+    """An oracle on its way to a sketch's copy. Copies share a token, so they always combine."""
+
+    oracle: Any
+    token: bytes

@@ -113,6 +113,13 @@ def test_what_linear_sketches_share_cancels_in_diff():
     assert "name the keys" in refusal("diff", "a.csk", "b.csk")
 
 
+def test_diff_of_count_mins_covers_a_fall_that_busier_traffic_hides():
+    saved("a.csk", {"gone": 150} | dict.fromkeys(map(str, range(20_000)), 1), csketch.CountMin(170))
+    saved("b.csk", dict.fromkeys(map(str, range(20_000)), 3), csketch.CountMin(170))
+    (row,) = records("diff", "a.csk", "b.csk", "gone")
+    assert row["lower"] <= -150 <= row["upper"]
+
+
 def test_diff_needs_one_family_of_keys():
     assert "integer keys" in refusal("diff", saved("a.csk", ["x"]), saved("b.csk", [1]))
     assert estimates("diff", saved("empty.csk", []), "b.csk") == [(1, 1)]

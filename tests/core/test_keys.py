@@ -218,3 +218,36 @@ def test_a_sketch_is_not_iterable():
         list(CountMin())
     with pytest.raises(TypeError):
         assert 1 in CountMin()
+
+
+@pytest.mark.parametrize("many", [np.array([1, 2]), range(2), [1], iter([1]), (1, 2)])
+def test_many_keys_are_not_one(many):
+    sketch = counted(CountMin, [1])
+    for call in sketch.add, sketch.__getitem__, sketch.bounds:
+        with pytest.raises(TypeError, match="for many keys, use update"):
+            call(many)
+    assert sketch.total() == 1
+
+
+def test_a_view_of_bytes_is_one_key_and_a_view_of_integers_is_many():
+    assert listing([memoryview(b"ab"), b"ab"]) == [(b"ab", 2)]
+    assert listing(memoryview(array.array("q", [5, 5]))) == [(5, 2)]
+    with pytest.raises(TypeError, match="use add"):
+        listing(memoryview(b"ab"))
+
+
+@every_kind
+@pytest.mark.parametrize("weight", [float("nan"), -(2**63)])
+def test_a_refused_first_key_fixes_no_family(make, weight):
+    sketch = make()
+    with pytest.raises((ValueError, OverflowError)):
+        sketch.update(["a"], [weight if isinstance(sketch.total(), int) else float("inf")])
+    assert sketch == make()
+    assert sketch + counted(make, [1]) == counted(make, [1])
+
+
+def test_an_address_does_not_spell_a_network():
+    sketch = counted(CountMin, [ipaddress.ip_network("10.0.0.0/24")])
+    assert sketch["10.0.0.0/24"] == 1
+    with pytest.raises(ValueError, match="not a valid network key"):
+        sketch["10.0.0.1"]
