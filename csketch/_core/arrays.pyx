@@ -96,7 +96,7 @@ cdef inline uint8_t* put_utf8(const uint32_t* codes, size_t n, uint8_t* out) noe
 
 
 def unicode_batch(array):
-    """A `U` array's keys as UTF-8, up to the first that has a lone surrogate."""
+    """A `U` array's keys as UTF-8, up to the first that cannot be encoded."""
     array = np.require(array, array.dtype.newbyteorder("="), "CA")
     cdef size_t i, length, width = array.itemsize // 4, n = len(array), done = 0
     cdef const uint32_t* codes = <uint32_t*>cnp.PyArray_DATA(array)

@@ -167,10 +167,13 @@ def _array(keys: NDArray[Any], flows_are_text: bool) -> Iterator[KeyBatch]:
             yield arrays.bytes_batch(part)
         elif kind == "V":
             yield arrays.record_batch(part)
-        elif kind in "UT":
-            batch = arrays.unicode_batch(part) if kind == "U" else arrays.string_batch(part)
-            yield batch
-            # From the key that native code gave up at, so that the error is that of a list.
+        elif kind == "U":
+            yield (batch := arrays.unicode_batch(part))
+            if len(batch) < len(part):
+                raise BadItem(ValueError, "the key holds a lone surrogate, or what is not Unicode")
+        elif kind == "T":
+            yield (batch := arrays.string_batch(part))
+            # From the first missing string on, whose stand-in may be a key or not.
             yield from _objects(part[len(batch) :].tolist(), flows_are_text, nested=False)
         elif kind == "O":
             yield from _objects(part.tolist(), flows_are_text, nested=False)

@@ -105,6 +105,7 @@ def test_text_spells_network_keys():
         (["a", ["b"]], TypeError, "not list"),
         (["a", "\ud800"], ValueError, "lone surrogate"),
         (np.array(["a", "\ud800", "b"]), ValueError, "lone surrogate"),
+        (np.array([97, 0x110000], "u4").view("U1"), ValueError, "not Unicode"),
         (np.array(["a", None], np.dtypes.StringDType(na_object=None)), TypeError, "not None"),
         (np.ma.array(["a", "b"], mask=[0, 1]), TypeError, "masked"),
         ({"a": 1, "b": "2"}, TypeError, "must be a number, not str"),
