@@ -85,6 +85,7 @@ def test_pickles_and_merges_leak_nothing(kind):
         for _ in range(times):
             pickle.loads(pickle.dumps(sketch)).merge(sketch)
         gc.collect()
+        sys._clear_type_cache()  # which keeps the names of up to 4,096 lookups alive
         return tracemalloc.get_traced_memory()[0], resident_bytes()
 
     tracemalloc.start()

@@ -37,7 +37,7 @@ def test_integer_arrays_count_as_their_lists(dtype):
         lambda keys: np.array(keys, ">U40"),
         lambda keys: np.array(keys, object),
         lambda keys: np.array(keys, np.dtypes.StringDType()),
-        lambda keys: np.repeat(np.array(keys, np.dtypes.StringDType()), 2)[::2],
+        lambda keys: np.array(keys[::-1], np.dtypes.StringDType())[::-1],
         lambda keys: np.array([key.encode() for key in keys]),
         lambda keys: [bytearray(key.encode()) for key in keys],
         lambda keys: list(np.array(keys)),
