@@ -81,7 +81,7 @@ CSK_INLINE void csk_adaptive_body(csk_adaptive *sketch, const csk_block *block,
     for (size_t first = 0; first < n;) {
         const csk_layout layout = sketch->table.layout;
         kernels->split(&sketch->table, block, first, &split);
-        for (size_t j = 0; sketch->words.width > 1 << 15 && j < split.misses; j++) {
+        for (size_t j = 0; sketch->words.width > 1 << 12 && j < split.misses; j++) {
             csk_hash hash = {block->h1[split.miss[j]], block->h2[split.miss[j]]};
             for (uint32_t row = 0; row < CSK_WORD_ROWS; row++)
                 __builtin_prefetch(sketch->words.data + (size_t)row * sketch->words.width +

@@ -36,7 +36,7 @@ CSK_INLINE void csk_split_passes(const csk_table *table, uint8_t cell_bytes, int
         found[i] = tags | tags << 32;
         at[i] = base + (uint64_t)csk_reduce((uint32_t)(block->h2[i] >> 32), size) * stride;
     }
-    if ((size_t)size * stride > 1 << 19)
+    if ((size_t)size * stride > 1 << 17)
         for (size_t i = first; i < n; i++) __builtin_prefetch((const void *)at[i]);
 
 #pragma GCC unroll 4
