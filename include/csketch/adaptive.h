@@ -49,7 +49,9 @@ CSK_INLINE csk_record csk_read_record(const csk_bucket *bucket, csk_layout layou
                         bucket->flags >> slot & 1u};
 }
 
-CSK_INLINE uint64_t csk_upper(csk_record record) { return csk_bound_sum(record.count, record.prior); }
+CSK_INLINE uint64_t csk_upper(csk_record record) {
+    return csk_bound_sum(record.count, record.prior);
+}
 
 /* Fills an empty slot. The count must fit, and the key must fit the end of the arena. */
 CSK_INLINE void csk_write_record(csk_table *table, csk_bucket *bucket, unsigned slot,
@@ -183,7 +185,8 @@ CSK_OUTLINE void csk_offer(csk_adaptive *sketch, const csk_key *key, csk_record 
 CSK_INLINE csk_record csk_look_up(const csk_adaptive *sketch, const csk_key *key,
                                   csk_counter *counters, int *held) {
     const csk_table *table = &sketch->table;
-    csk_entry entry = csk_search(table, table->layout, csk_home(table, table->layout, key->hash), key);
+    csk_entry entry =
+        csk_search(table, table->layout, csk_home(table, table->layout, key->hash), key);
     *held = entry != 0;
     if (entry) return csk_read_record(csk_bucket_of(entry), table->layout, csk_slot_of(entry));
     return (csk_record){0, csk_read_counters(sketch->words, key->hash, counters), 0};

@@ -14,8 +14,8 @@
 CSK_OUTLINE uint64_t csk_largest_count(const csk_table *table) {
     uint32_t largest = 0;
     for (size_t index = 0; index < table->size; index++) {
-        const uint32_t *counts =
-            (const uint32_t *)csk_count(csk_bucket_at(table, table->layout, index), table->layout, 0);
+        const uint32_t *counts = (const uint32_t *)csk_count(
+            csk_bucket_at(table, table->layout, index), table->layout, 0);
         for (int slot = 0; slot < CSK_WAYS; slot++)
             largest = counts[slot] > largest ? counts[slot] : largest;
     }
@@ -95,7 +95,8 @@ CSK_INLINE void csk_adaptive_body(csk_adaptive *sketch, const csk_block *block,
                 size_t hit = split.hit[counted];
                 csk_count_hit(layout, split.entry[hit], weights ? weights[hit] : 1);
             }
-            if (i == n || !csk_count_challenger(sketch, block, i, weights ? weights[i] : 1, &split)) {
+            if (i == n ||
+                !csk_count_challenger(sketch, block, i, weights ? weights[i] : 1, &split)) {
                 first = i + 1;
                 break;
             }

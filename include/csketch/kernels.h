@@ -85,7 +85,8 @@ CSK_INLINE void csk_place_body(const uint64_t *h1, const uint64_t *h2, size_t n,
         unsigned shift = (unsigned)__builtin_clz(width) + 1 + 32 * (row % 2);
         for (size_t i = 0; i < n; i++) buckets[i] = (uint32_t)(lane[i] >> shift) & (width - 1);
     } else {
-        for (size_t i = 0; i < n; i++) buckets[i] = csk_reduce((uint32_t)(lane[i] >> 32 * (row % 2)), width);
+        for (size_t i = 0; i < n; i++)
+            buckets[i] = csk_reduce((uint32_t)(lane[i] >> 32 * (row % 2)), width);
     }
     if (signs)
         for (size_t i = 0; i < n; i++) signs[i] = 1 - 2 * (int32_t)(lane[i] >> 32 * (row % 2) & 1);

@@ -21,7 +21,9 @@ CSK_INLINE uint64_t csk_scramble_high(uint64_t word) {
     return csk_rotate(word * CSK_MURMUR_C2, 33) * CSK_MURMUR_C1;
 }
 
-CSK_INLINE uint64_t csk_fmix_begin(uint64_t x) { return (x ^ x >> 33) * UINT64_C(0xff51afd7ed558ccd); }
+CSK_INLINE uint64_t csk_fmix_begin(uint64_t x) {
+    return (x ^ x >> 33) * UINT64_C(0xff51afd7ed558ccd);
+}
 
 CSK_INLINE uint64_t csk_fmix_end(uint64_t x) {
     x = (x ^ x >> 33) * UINT64_C(0xc4ceb9fe1a85ec53);

@@ -56,7 +56,9 @@ CSK_INLINE csk_bucket *csk_home(const csk_table *table, csk_layout layout, csk_h
     return csk_bucket_at(table, layout, csk_reduce(csk_row_word(hash, CSK_TABLE_ROW), table->size));
 }
 
-CSK_INLINE csk_bucket *csk_bucket_of(csk_entry entry) { return (csk_bucket *)(entry & ~(csk_entry)7); }
+CSK_INLINE csk_bucket *csk_bucket_of(csk_entry entry) {
+    return (csk_bucket *)(entry & ~(csk_entry)7);
+}
 CSK_INLINE unsigned csk_slot_of(csk_entry entry) { return entry & 7; }
 
 CSK_INLINE uint64_t *csk_cell(const csk_bucket *bucket, csk_layout layout, size_t slot) {
@@ -96,7 +98,9 @@ CSK_INLINE unsigned csk_first_slot(uint64_t matches) {
 }
 
 /* The arena bytes of a key: none unless it is long. */
-CSK_INLINE size_t csk_arena_need(const csk_key *key) { return key->size > CSK_SHORT ? key->size : 0; }
+CSK_INLINE size_t csk_arena_need(const csk_key *key) {
+    return key->size > CSK_SHORT ? key->size : 0;
+}
 
 CSK_INLINE size_t csk_arena_share(const csk_bucket *bucket, csk_layout layout, unsigned slot) {
     const uint64_t *cell = csk_cell(bucket, layout, slot);
@@ -106,7 +110,8 @@ CSK_INLINE size_t csk_arena_share(const csk_bucket *bucket, csk_layout layout, u
 CSK_INLINE int csk_slot_holds(const csk_table *table, csk_layout layout, const csk_bucket *bucket,
                          unsigned slot, const csk_key *key) {
     const uint64_t *cell = csk_cell(bucket, layout, slot);
-    if (layout.cell == 8) return !((cell[0] ^ key->low) | ((bucket->marks >> slot & 1) ^ key->mark));
+    if (layout.cell == 8)
+        return !((cell[0] ^ key->low) | ((bucket->marks >> slot & 1) ^ key->mark));
     if (CSK_LIKELY(key->high >> 56 != CSK_LONG))
         return !((cell[0] ^ key->low) | (cell[1] ^ key->high));
     return cell[1] == key->high && !memcmp(table->arena + cell[0], key->bytes, key->size);
@@ -117,7 +122,8 @@ CSK_INLINE csk_entry csk_search(const csk_table *table, csk_layout layout, const
     /* Tags are never 0, so a false match can lie in an empty slot only for the tag 1. */
     for (uint64_t found = csk_matches(bucket, csk_tag(key->hash)); found; found &= found - 1) {
         unsigned slot = csk_first_slot(found);
-        if (CSK_LIKELY(csk_slot_holds(table, layout, bucket, slot, key) && csk_slot_tag(bucket, slot)))
+        if (CSK_LIKELY(csk_slot_holds(table, layout, bucket, slot, key) &&
+                       csk_slot_tag(bucket, slot)))
             return (csk_entry)bucket + slot;
     }
     return 0;

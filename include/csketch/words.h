@@ -46,7 +46,8 @@ CSK_INLINE csk_counter csk_counter_at(uint64_t *word, unsigned spot) {
 
 CSK_INLINE csk_counter csk_row_counter(csk_words words, csk_hash hash, uint32_t row) {
     uint64_t place = (uint64_t)csk_row_word(hash, row) * words.width;
-    return csk_counter_at(words.data + (size_t)row * words.width + (place >> 32), place >> 24 & 255);
+    return csk_counter_at(words.data + (size_t)row * words.width + (place >> 32),
+                          place >> 24 & 255);
 }
 
 /* Reads a key's counters and returns the least. */

@@ -20,14 +20,16 @@ static void print_hashes(const csk_keys *keys) {
         n = csk_hash_block(&block, keys, first, CSK_BLOCK, SEED, csk_cpu_path(0));
         csk_cpu_path(0)->place(block.h1, block.h2, n, 5, 1000, buckets, signs);
         for (size_t i = 0; i < n; i++)
-            printf("%" PRIu64 " %" PRIu64 " %u %d\n", block.h1[i], block.h2[i], buckets[i], signs[i]);
+            printf("%" PRIu64 " %" PRIu64 " %u %d\n", block.h1[i], block.h2[i], buckets[i],
+                   signs[i]);
     }
 }
 
 static void print_adaptive_words(const csk_keys *keys) {
     static csk_block block;
     csk_adaptive sketch = {.table_bytes = BUCKETS * 128, .words = {words, WIDTH}, .seed = SEED};
-    if (!csk_adaptive_table(&sketch.table, sketch.table_bytes, (csk_layout){8, 4, 2}, BUCKETS)) return;
+    if (!csk_adaptive_table(&sketch.table, sketch.table_bytes, (csk_layout){8, 4, 2}, BUCKETS))
+        return;
     for (size_t first = 0; first < keys->count; first += block.keys.count) {
         csk_hash_block(&block, keys, first, CSK_BLOCK, SEED, csk_cpu_path(0));
         csk_adaptive_block(&sketch, &block, NULL, csk_cpu_path(0));
@@ -46,7 +48,8 @@ int main(void) {
         start = at + 1;
     }
     csk_keys integers = {.count = count, .ints = ints};
-    print_hashes(&(csk_keys){.count = count, .data = data, .size = size, .starts = starts, .ends = ends});
+    print_hashes(
+        &(csk_keys){.count = count, .data = data, .size = size, .starts = starts, .ends = ends});
     print_hashes(&integers);
     print_adaptive_words(&integers);
     return 0;
