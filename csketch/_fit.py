@@ -15,7 +15,7 @@ from csketch._adaptive import DEFAULT_FLOOR, DEFAULT_SHARE, AdaptiveSketch
 from csketch._core.adaptive import PROBES, bucket_bytes
 from csketch._core.keys import KeyBatch
 from csketch._designs import LearnedDesign, keys_within
-from csketch._history import MOST_DECIMALS, History, split_history
+from csketch._history import MOST_DECIMALS, History, positive, split_history
 from csketch._report import FitReport
 from csketch._sketch import Sketch
 from csketch._standard import CountMin, CountSketch
@@ -78,7 +78,7 @@ class _Search:
         most = self.memory // 64  # more keys than any sketch of this budget predicts
         predicts = False
         if error > _RISKY_GAIN * self.slack:
-            rival = best._with_prediction(_positive(self.history.earlier)[:most])
+            rival = best._with_prediction(positive(self.history.earlier)[:most])
             if (rival_error := self.replay(rival)) * _RISKY_GAIN < error:
                 predicts, best, error = True, rival, rival_error
         floor = DEFAULT_FLOOR
@@ -86,7 +86,7 @@ class _Search:
             best._floor_rank = other
             if (rival_error := self.judge.error(best) + self.slack) * _CLEAR_GAIN < error:
                 floor, error = other, rival_error
-        predicted = _positive(self.history.whole)[:most] if predicts else None
+        predicted = positive(self.history.whole)[:most] if predicts else None
         sketch = default._tuned(share, floor, predicted)
         details = f"{share:.0%} of the memory for heavy keys, {_FLOORS[floor]}"
         details += f", {len(sketch._predicted):,} predicted keys" if predicts else ""
@@ -94,7 +94,7 @@ class _Search:
 
     def learned_error(self, design: LearnedDesign) -> tuple[float, LearnedDesign]:
         """The design's error at its best truncation, which needs no second replay."""
-        sketch = design.build(_positive(self.history.earlier), self.memory, self.seed)
+        sketch = design.build(positive(self.history.earlier), self.memory, self.seed)
         best = self.replay(sketch), design
         for level in (1.0, 2.0) if design.kind is CountSketch and self.truncates else ():
             sketch._truncate_at(level)
@@ -127,7 +127,7 @@ class _Search:
 
     def model_for(self, design: LearnedDesign) -> ModelOracle | None:
         """A model, if the past's heavy keys go stale. Training costs more than all the replays."""
-        earlier, later = _positive(self.history.earlier), _positive(self.history.later_counts)
+        earlier, later = positive(self.history.earlier), positive(self.history.later_counts)
         top = keys_within(earlier, design.share * self.memory)
         if (
             not top
@@ -166,11 +166,6 @@ def _sizes(counts: KeyBatch) -> Any:
     return np.abs(counts.weights)
 
 
-def _positive(counts: KeyBatch) -> KeyBatch:
-    assert counts.weights is not None
-    return counts[: int((counts.weights > 0).sum())]
-
-
 def fit(history: Any, memory: int | str, *, linear: bool = False, seed: int = 0) -> Sketch:
     """An empty sketch within `memory`, of the design that counts `history` best.
 
@@ -205,7 +200,7 @@ def fit(history: Any, memory: int | str, *, linear: bool = False, seed: int = 0)
         if design.model:  # the trial's model knows only half of the history
             model = ModelOracle._from_history(past, design.model._capacity, design.model.nbytes)
             design = dataclasses.replace(design, model=model)
-        learned = design.build(_positive(past.whole), default.memory, seed)
+        learned = design.build(positive(past.whole), default.memory, seed)
         sketch, phrase = learned, design.describe(learned)
     sketch.fit_report = FitReport(phrase, search.expected_error(sketch, error), past.records)
     return sketch

@@ -1,6 +1,7 @@
 """Counts of past traffic, taken in one pass and in bounded memory."""
 
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -72,12 +73,18 @@ class Tally:
         return self._table.keys().with_columns(counts).take(order)
 
 
-def count_exactly(*parts: KeyBatch, limit: int = TALLY_KEYS) -> KeyBatch:
+def count_exactly(parts: Iterable[KeyBatch], limit: int = TALLY_KEYS) -> KeyBatch:
     """The counts of some batches, as `Tally.counts` gives them."""
     tally = Tally(limit)
     for part in parts:
         tally.update(part)
     return tally.counts()
+
+
+def positive(counts: KeyBatch) -> KeyBatch:
+    """Those of some counts, heaviest first, that are above zero."""
+    assert counts.weights is not None
+    return counts[: int((counts.weights > 0).sum())]
 
 
 @dataclass(frozen=True)
@@ -87,7 +94,6 @@ class History:
     earlier: KeyBatch  # counts, as `Tally.counts` gives them
     later: list[KeyBatch]
     later_counts: KeyBatch
-    limit: int  # of the keys that are counted exactly
     records: int
     exact: bool  # False if there were too many keys to count them all exactly
     negative: bool  # whether any weight is
@@ -95,11 +101,11 @@ class History:
 
     @cached_property
     def whole(self) -> KeyBatch:
-        return count_exactly(self.earlier, self.later_counts, limit=self.limit)
+        return count_exactly([self.earlier, self.later_counts])
 
 
-def split_history(history: Any, limit: int = TALLY_KEYS) -> History:
-    earlier = Tally(limit)
+def split_history(history: Any) -> History:
+    earlier = Tally()
     later: deque[KeyBatch] = deque()
     records = kept = kept_bytes = decimals = 0
     negative = False
@@ -121,9 +127,9 @@ def split_history(history: Any, limit: int = TALLY_KEYS) -> History:
         # A copy, because a generator may fill the same array again.
         later.append(KeyBatch.concatenate([batch.with_columns(batch.weights)]))
         if batch.weights is not None:
-            _, error = finite_weights(batch.weights)
+            finite, error = finite_weights(batch.weights)
             if error:
-                raise error.at(records + int(np.isfinite(batch.weights).argmin()))
+                raise error.at(records + len(finite))
             negative |= bool(batch.weights.min() < 0)
             while decimals <= MOST_DECIMALS and whole_weights(batch.weights, 10**decimals, "")[1]:
                 decimals += 1
@@ -133,6 +139,6 @@ def split_history(history: Any, limit: int = TALLY_KEYS) -> History:
         retire(min(_WINDOW_KEYS, (records + 1) // 2))
     if not records:
         raise ValueError("the history holds no keys")
-    later_counts = count_exactly(*later, limit=_WINDOW_KEYS + _STEP)
-    parts = earlier.counts(), list(later), later_counts, limit
+    later_counts = count_exactly(later, limit=_WINDOW_KEYS + _STEP)
+    parts = earlier.counts(), list(later), later_counts
     return History(*parts, records, earlier.exact, negative, decimals)

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Sequence, Sized
+from collections.abc import Callable, Iterable, Sequence, Sized
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -108,12 +108,7 @@ class Sketch(Engine):
         """
         if isinstance(keys, Sketch):
             raise TypeError("use merge() to add one sketch to another")
-        position = 0
-        for batch in batches(keys, weights, self._update_family()):
-            done, error = self._count_batch(batch)
-            if error:
-                raise error.at(position + done)
-            position += done
+        count_batches(self._count_batch, batches(keys, weights, self._update_family()))
 
     def _add_any(self, key: Any, weight: Any) -> None:
         """`add`, for whatever its native path leaves."""
@@ -323,6 +318,20 @@ class Sketch(Engine):
 
     # Without this, Python would iterate by asking for the keys 0, 1, 2 and so on for ever.
     __iter__ = __contains__ = None
+
+
+def count_batches(
+    count: Callable[[KeyBatch], tuple[int, BadItem | None]],
+    stream: Iterable[KeyBatch],
+    position: int = 0,
+) -> int:
+    """Count batches that start at `position` of the input, and return where they end."""
+    for batch in stream:
+        done, error = count(batch)
+        position += done
+        if error:
+            raise error.at(position)
+    return position
 
 
 def heaviest_first(keys: KeyBatch, weights: NDArray[Any], n: int | None) -> NDArray[np.intp]:

@@ -9,7 +9,7 @@ import itertools
 import numbers
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sized
+from collections.abc import Callable, Iterator, Sized
 from queue import Queue
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
@@ -19,7 +19,7 @@ from csketch._arguments import whole_number
 from csketch._core.family import Family
 from csketch._core.keys import BadItem, KeyBatch
 from csketch._core.stream import batches
-from csketch._sketch import INT64_MAX, Sketch
+from csketch._sketch import INT64_MAX, Sketch, count_batches
 from csketch.readers import Reader
 
 if TYPE_CHECKING:
@@ -91,19 +91,9 @@ def count_on_threads(sketch: Countable, keys: Any, weights: Any, jobs: int, room
     if runs is None:
         _deal(sketch, keys, weights, jobs, room)
     elif len(runs) == 1:
-        _count(sketch, batches(keys, weights, sketch._update_family()))
+        count_batches(sketch._count_batch, batches(keys, weights, sketch._update_family()))
     else:
         _count_runs(sketch, runs)
-
-
-def _count(sketch: Countable, stream: Iterable[KeyBatch], position: int = 0) -> int:
-    """Count batches that start at `position` of the input, and return where they end."""
-    for batch in stream:
-        done, error = sketch._count_batch(batch)
-        position += done
-        if error:
-            raise error.at(position)
-    return position
 
 
 def _shielded(job: Callable[[], None], stop: threading.Event) -> None:
@@ -180,7 +170,9 @@ def _count_runs(sketch: Countable, runs: list[Run]) -> None:
 
     def count_spare(index: int) -> None:
         try:
-            counted[index] = _count(spares[index], stream(spares[index], runs[index + 1]))
+            counted[index] = count_batches(
+                spares[index]._count_batch, stream(spares[index], runs[index + 1])
+            )
         except Exception:
             return
 
@@ -198,7 +190,7 @@ def _count_runs(sketch: Countable, runs: list[Run]) -> None:
         for thread in threads:
             thread.start()
         try:
-            position = _count(sketch, stream(sketch, runs[0]))
+            position = count_batches(sketch._count_batch, stream(sketch, runs[0]))
             for index, thread in enumerate(threads):
                 thread.join()
                 if merged(index):
@@ -206,7 +198,7 @@ def _count_runs(sketch: Countable, runs: list[Run]) -> None:
                     continue
                 drop.set()
                 rest = _from_position(stream(sketch, runs[index + 1]), position)
-                position = _count(sketch, rest, position)
+                position = count_batches(sketch._count_batch, rest, position)
         finally:
             drop.set()
             for thread in threads:
@@ -247,7 +239,7 @@ def _deal(sketch: Countable, keys: Any, weights: Any, jobs: int, room: float) ->
                 crew.give(batch if lasting else KeyBatch.concatenate([batch]))
                 position += len(batch)
             else:
-                position = _count(sketch, [batch], position)
+                position = count_batches(sketch._count_batch, [batch], position)
     finally:
         crew.finish()
 

@@ -13,7 +13,7 @@ from csketch._core.oracle import NativeOracle
 from csketch._core.stream import batches, joined, no_keys, one_key
 from csketch._core.table import MAX_CAPACITY, ExactTable
 from csketch._fields import Fields, State, keys_state
-from csketch._history import TALLY_KEYS, Tally
+from csketch._history import TALLY_KEYS, count_exactly, positive
 from csketch.oracles._base import BuiltinOracle
 
 
@@ -45,11 +45,7 @@ class KeySetOracle(BuiltinOracle):
     def from_history(cls, history: Any, top: int = 1000) -> "KeySetOracle":
         """The `top` heaviest keys of past traffic, which is read once and in bounded memory."""
         top = whole_number("top", top, 0, MAX_CAPACITY // 8)
-        tally = Tally(max(TALLY_KEYS, 8 * top))
-        for batch in batches(history):
-            tally.update(batch)
-        counts = tally.counts()
-        return cls(counts.take(np.flatnonzero(counts.weights > 0)[:top]))  # type: ignore[operator]
+        return cls(positive(count_exactly(batches(history), max(TALLY_KEYS, 8 * top)))[:top])
 
     def _keys(self) -> KeyBatch:
         keys = no_keys(Family.INTEGER) if self._table is None else self._table.keys()

@@ -118,14 +118,14 @@ def test_the_threshold_is_lax_where_heavy_keys_come_first_anyway():
 
 
 def test_the_threshold_comes_from_the_held_back_counts():
-    train, held_back = (count_exactly(period("flow", number)) for number in (0, 1))
+    train, held_back = (count_exactly([period("flow", number)]) for number in (0, 1))
     oracle = ModelOracle._from_counts(train, held_back, 100, 512)
     assert (oracle.predict(held_back) == (held_back.weights == 50)).all()
     assert oracle.nbytes == 512
 
 
 def test_training_on_a_sample_takes_less_memory_and_still_works(monkeypatch):
-    counts = count_exactly(period("long text", 0, keys=20_000))
+    counts = count_exactly([period("long text", 0, keys=20_000)])
 
     def fit_and_peak():
         tracemalloc.start()
